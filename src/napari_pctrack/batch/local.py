@@ -14,6 +14,7 @@ from typing import Any
 import psutil
 
 from napari_pctrack.batch.job import OUT_OF_MEMORY, Job, Product, do
+from napari_pctrack.tracking.workers import usable_cores
 
 # A job's name with its product or the fraction done, or None when nothing has happened for a while.
 Events = Generator[tuple[str, Product | float] | None, None, None]
@@ -22,7 +23,7 @@ _WORKER_BYTES = 2**30  # what tracking one movie is allowed
 
 
 def run_locally(jobs: Mapping[str, Job], workers: int | None) -> Events:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     workers = min(workers or max(1, min(cores, psutil.virtual_memory().available // _WORKER_BYTES)), len(jobs))
     waiting = deque(jobs)
     idle: list[_Worker] = []

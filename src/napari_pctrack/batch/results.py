@@ -4,8 +4,6 @@ import hashlib
 import itertools
 import json
 import os
-import shutil
-import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -13,14 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from napari_pctrack.batch.job import ENDINGS, Job, Product
-from napari_pctrack.io.atomic import atomic_write, check_writable
-from napari_pctrack.io.limits import is_zarr
+from napari_pctrack.io.atomic import atomic_write, check_writable, remove_half_written
+from napari_pctrack.io.files import is_zarr
 from napari_pctrack.movie import Movie
 
 RECORDS = ".pctrack-batch"
 SUMMARY = "summary.csv"
 _LONGEST_NAME = 200  # bytes, which leaves room for an ending on every file system
-_ABANDONED_AFTER = 600  # s, for a half-written file
 
 
 class Results:
@@ -28,10 +25,7 @@ class Results:
         check_writable(folder / SUMMARY)
         self.folder = folder
         self._records = {path.stem: record for path in (folder / RECORDS).glob("*.json") if (record := _read(path))}
-        for partial in folder.glob(".pctrack-*.partial"):
-            with suppress(OSError):
-                if partial.stat().st_mtime < time.time() - _ABANDONED_AFTER:
-                    shutil.rmtree(partial)
+        remove_half_written(folder)
 
     def names(self, jobs: Sequence[Job], with_position: Sequence[bool]) -> list[str]:
         """A different name for each movie, also from those of earlier runs, whose movies keep theirs."""

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from napari_pctrack.io.limits import existing
+    from napari_pctrack.io.files import existing
     from napari_pctrack.simulate import SAMPLES
 
     if args.sample and args.sample not in SAMPLES:

@@ -4,12 +4,14 @@ import errno
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from napari_pctrack.errors import PctrackError
 
+_LONGEST_WRITE = 3600  # s
 _READ_ONLY = "the file or its folder is read-only, or another program has it open. Close it there, or save elsewhere"
 _CAUSES = {
     errno.ENOSPC: "the disk is full. Free some space, or save to another disk",
@@ -47,6 +49,14 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         pass
 
 
+def remove_half_written(folder: Path) -> None:
+    """Clear a folder of what a kill left in mid-write. What may still be being written stays."""
+    for staging in folder.glob(".pctrack-*.partial"):
+        with suppress(OSError):
+            if time.time() - staging.stat().st_mtime > _LONGEST_WRITE:
+                shutil.rmtree(staging)
+
+
 @contextmanager
 def _staged(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     target = Path(os.path.realpath(Path(path).expanduser()))  # write through a link, not over it
@@ -55,7 +65,7 @@ def _staged(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     try:
         if existed and not os.access(target, os.W_OK):
             raise PermissionError(errno.EACCES, "read-only")
-        if existed and not target.is_file() and not _is_zarr(target):
+        if existed and not target.is_file() and not _is_zarr_group(target):
             raise OSError(errno.EISDIR if target.is_dir() else errno.EINVAL, "it is not an ordinary file")
         staging.mkdir(parents=True)
         yield staging / target.name, target
@@ -67,7 +77,7 @@ def _staged(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _is_zarr(folder: Path) -> bool:
+def _is_zarr_group(folder: Path) -> bool:
     """Only a folder that is itself one data set may be replaced, never a folder of the user's files."""
     return (folder / "zarr.json").is_file() or (folder / ".zgroup").is_file()
 

@@ -12,7 +12,8 @@ import imagecodecs
 import numpy as np
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.io.limits import MAX_FRAME_PIXELS, refusing_damage
+from napari_pctrack.io.files import refusing_damage
+from napari_pctrack.io.limits import MAX_FRAME_PIXELS
 from napari_pctrack.io.stack import Planes, Stack
 from napari_pctrack.io.tiff import TIFF_ENDINGS, open_tiff, open_tiff_frame
 

@@ -11,7 +11,8 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.atomic import atomic_write
 from napari_pctrack.io.branches import split_by_links
 from napari_pctrack.io.extras import require
-from napari_pctrack.io.limits import MAX_COLUMNS, check_points, damaged
+from napari_pctrack.io.files import damaged
+from napari_pctrack.io.limits import MAX_COLUMNS, check_points
 from napari_pctrack.io.track_file import (
     TrackFile,
     frames_from_times,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_pctrack.io.extras import require
-from napari_pctrack.io.limits import damaged
+from napari_pctrack.io.files import damaged
 from napari_pctrack.io.stack import Planes, Stack
 from napari_pctrack.io.units import micrometres, seconds, typical_step
 from napari_pctrack.movie import Calibration

@@ -8,7 +8,8 @@ import tifffile
 from PIL import Image
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.io.limits import MAX_FRAME_PIXELS, existing, refusing_damage
+from napari_pctrack.io.files import existing, refusing_damage
+from napari_pctrack.io.limits import MAX_FRAME_PIXELS
 
 
 def read_mask(path: str | os.PathLike[str]) -> np.ndarray:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.axes import likely_axes
+from napari_pctrack.io.files import TIFF_SIGNATURES, existing, is_zarr, refusing_damage
 from napari_pctrack.io.folder import open_folder
 from napari_pctrack.io.leica import open_lif
-from napari_pctrack.io.limits import MAX_FRAME_PIXELS, check_planes, existing, is_zarr, refusing_damage
+from napari_pctrack.io.limits import MAX_FRAME_PIXELS, check_planes
 from napari_pctrack.io.nikon import open_nd2
 from napari_pctrack.io.stack import Stack
 from napari_pctrack.io.tiff import TIFF_ENDINGS, open_tiff
@@ -18,7 +19,7 @@ from napari_pctrack.movie import Movie, check_choice, movie_from_array
 
 MOVIE_ENDINGS = (*TIFF_ENDINGS, ".nd2", ".czi", ".lif", ".zarr")
 _OPENERS = {
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): open_tiff,
+    TIFF_SIGNATURES: open_tiff,
     (b"\xda\xce\xbe\x0a", b"\0\0\0\x0cjP  "): open_nd2,
     (b"ZISRAWFILE",): open_czi,
     (b"p\0\0\0",): open_lif,

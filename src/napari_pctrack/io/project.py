@@ -17,7 +17,8 @@ from napari_pctrack.analysis.filters import Limits
 from napari_pctrack.analysis.project import MovieReference, Project
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.atomic import atomic_write
-from napari_pctrack.io.limits import MAX_COLUMNS, existing, refusing_damage
+from napari_pctrack.io.files import existing, refusing_damage
+from napari_pctrack.io.limits import MAX_COLUMNS
 from napari_pctrack.io.movies import open_movie
 from napari_pctrack.movie import Calibration, Movie
 from napari_pctrack.tracking.edits import in_order

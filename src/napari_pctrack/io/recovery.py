@@ -3,8 +3,6 @@
 import os
 import re
 import secrets
-import shutil
-import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -13,12 +11,12 @@ import platformdirs
 import psutil
 
 from napari_pctrack.analysis.project import Project
+from napari_pctrack.io.atomic import remove_half_written
 from napari_pctrack.io.project import PROJECT_ENDING, write_project
 
 # A file is named after the process that keeps it: its id, and when it started, since ids are used again.
 _NAME = re.compile(rf"(\d{{1,10}})-(\d+)-\w+{re.escape(PROJECT_ENDING)}")
 CLOCK_SLACK = 2  # s by which the system's account of a process's start may vary
-LONGEST_WRITE = 3600  # s
 
 
 def recovery_folder() -> Path:
@@ -51,20 +49,12 @@ def abandoned() -> list[Path]:
     """Projects that a napari which no longer runs left unsaved, newest first. Delete each once it is dealt with."""
     found = []
     with suppress(OSError):  # no folder, no work
-        _sweep()
+        remove_half_written(recovery_folder())
         for path in recovery_folder().iterdir():
             if (owner := _NAME.fullmatch(path.name)) and not _is_running(int(owner[1]), int(owner[2])):
                 with suppress(FileNotFoundError):  # another napari has just recovered it
                     found.append((path.stat().st_mtime, path))
     return [path for _, path in sorted(found, reverse=True)]
-
-
-def _sweep() -> None:
-    """Remove what a kill left half written. Nobody else would ever look in this folder."""
-    for path in recovery_folder().glob(".*.partial"):
-        with suppress(OSError):
-            if time.time() - path.stat().st_mtime > LONGEST_WRITE:
-                shutil.rmtree(path)
 
 
 def _is_running(process_id: int, started: int) -> bool:

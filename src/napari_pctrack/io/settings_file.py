@@ -8,7 +8,7 @@ from typing import Any
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.atomic import atomic_write
-from napari_pctrack.io.limits import existing, refusing_damage
+from napari_pctrack.io.files import existing, refusing_damage
 from napari_pctrack.io.project import check_version, read_project, stamp
 from napari_pctrack.tracking.settings import Settings
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.io.limits import refusing_damage
+from napari_pctrack.io.files import refusing_damage
 from napari_pctrack.movie import UNCALIBRATED, Calibration
 
 

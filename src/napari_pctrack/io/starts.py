@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.columns import is_physical
-from napari_pctrack.io.limits import refusing_damage, track_file
+from napari_pctrack.io.files import refusing_damage, small_enough
 from napari_pctrack.io.point_table import read_points
 
 _UNNAMED = {3: ["frame", "y", "x"], 4: ["frame", "z", "y", "x"]}
@@ -14,7 +14,7 @@ _UNNAMED = {3: ["frame", "y", "x"], 4: ["frame", "z", "y", "x"]}
 
 def read_starts(path: str | os.PathLike[str]) -> np.ndarray:
     """Rows (frame, [z,] y, x) in frames and pixels. Columns go by name; without a header they are in that order."""
-    path = track_file(path)
+    path = small_enough(path)
     with refusing_damage(path, "a table"):
         table = read_points(path, unnamed=_UNNAMED)
         frame = table.find("frame") or table.find("time", physical=False) or table.need("frame")

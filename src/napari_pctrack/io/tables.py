@@ -14,7 +14,8 @@ import pandas as pd
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.atomic import atomic_write
-from napari_pctrack.io.limits import MAX_COLUMNS, MAX_LINE_BYTES, check_points, damaged
+from napari_pctrack.io.files import damaged
+from napari_pctrack.io.limits import MAX_COLUMNS, MAX_LINE_BYTES, check_points
 
 FORMULA = re.compile(r"[\s']*[-=+@]")
 _DELIMITERS = ",;\t| "

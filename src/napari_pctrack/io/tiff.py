@@ -14,7 +14,8 @@ from tifffile import FileHandle, TiffFile, TiffPageSeries, TiffWriter
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.atomic import atomic_write
-from napari_pctrack.io.limits import check_planes, damaged, track_file
+from napari_pctrack.io.files import damaged, small_enough
+from napari_pctrack.io.limits import check_planes
 from napari_pctrack.io.ome import OmeImage, read_ome
 from napari_pctrack.io.stack import Planes, Stack
 from napari_pctrack.io.tiff_calibration import calibrated
@@ -59,7 +60,7 @@ def _description_of(path: Path) -> tuple[Path, dict[str, Any]]:
     if not described_in or not (other := path.with_name(PureWindowsPath(described_in).name)).is_file():
         return path, {}
     if other.suffix.lower() in (".ome", ".xml"):
-        return path, {"omexml": track_file(other).read_text("utf-8-sig")}
+        return path, {"omexml": small_enough(other).read_text("utf-8-sig")}
     return other, {}
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from napari_pctrack.io import trackmate
 from napari_pctrack.io.branches import split_by_links
-from napari_pctrack.io.limits import check_points, damaged
+from napari_pctrack.io.files import damaged
+from napari_pctrack.io.limits import check_points
 from napari_pctrack.io.track_file import TrackFile
 from napari_pctrack.io.units import micrometres, seconds
 from napari_pctrack.io.xml_tags import Tag, XmlWriter, number, write_xml

@@ -12,7 +12,7 @@ import pandas as pd
 from napari_pctrack.errors import PctrackError, PctrackWarning
 from napari_pctrack.io import geff_graph, particle_xml, track_csv, trackmate_model
 from napari_pctrack.io.columns import header_score, recognise
-from napari_pctrack.io.limits import is_zarr, refusing_damage, track_file
+from napari_pctrack.io.files import TIFF_SIGNATURES, is_zarr, refusing_damage, small_enough
 from napari_pctrack.io.tables import encoding_of, find_layout
 from napari_pctrack.io.track_file import TrackFile, leading_columns, tidy
 from napari_pctrack.io.xml_tags import opening_tags
@@ -41,7 +41,7 @@ _XML_FORMATS = {"TrackMate": "trackmate", "Tracks": "trackmate-simple", "TrackCo
 _OTHER_FILES = {
     (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the sheet as CSV, or unpack the archive",
     (b"\x1f\x8b",): "compressed. Unpack it first",
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"ZISRAW", b"\xda\xce\xbe\x0a", b"\x89PNG"): (
+    (*TIFF_SIGNATURES, b"ZISRAW", b"\xda\xce\xbe\x0a", b"\x89PNG"): (
         "a movie or a picture, not a file of tracks. Track it first"
     ),
 }
@@ -65,7 +65,7 @@ def load_tracks(
     path: str | os.PathLike[str], calibration: Calibration | None = None, columns: Mapping[str, str] | None = None
 ) -> TrackFile:
     """Like read_tracks, with the file's calibration, format and notes. The format goes by content, not by name."""
-    path, given = track_file(path), calibration or UNCALIBRATED
+    path, given = small_enough(path), calibration or UNCALIBRATED
     with refusing_damage(path, "tracks"), np.errstate(all="ignore"):
         if is_zarr(path):
             found = geff_graph.read_geff(path, given)
@@ -79,7 +79,7 @@ def load_tracks(
 def is_tracks(path: str | os.PathLike[str]) -> bool:
     """Whether a file looks like tracks, by its first lines. A table of spots in no tracks does not."""
     try:
-        path = track_file(path)
+        path = small_enough(path)
         if is_zarr(path):
             return any(
                 '"geff"' in file.read_text() for file in (path / ".zattrs", path / "zarr.json") if file.is_file()

@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from napari_pctrack.io.extras import require
-from napari_pctrack.io.limits import MAX_PLANES, damaged
+from napari_pctrack.io.files import damaged
+from napari_pctrack.io.limits import MAX_PLANES
 from napari_pctrack.io.stack import Planes, Stack
 from napari_pctrack.io.units import micrometres, seconds, typical_step
 from napari_pctrack.movie import Calibration

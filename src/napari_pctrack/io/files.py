@@ -1,0 +1,58 @@
+"""What is at a path, and how a file that cannot be read is refused."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.io.limits import MAX_TRACK_FILE_BYTES
+
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def existing(path: str | os.PathLike[str]) -> Path:
+    """The path of a file that has something in it, or of a folder."""
+    found = Path(path).expanduser()
+    if not os.access(found, os.F_OK):
+        raise PctrackError(f"There is no file {found}. Check its name and folder.")
+    if not found.is_dir() and not found.is_file():
+        raise PctrackError(f"{found} is not an ordinary file. Save the data to a file first.")
+    if found.is_file() and found.stat().st_size == 0:
+        raise PctrackError(f"{found.name} is empty. Copy or export it again.")
+    return found
+
+
+def small_enough(path: str | os.PathLike[str]) -> Path:
+    """Like `existing`, for a file that is read whole."""
+    found = existing(path)
+    if found.stat().st_size > MAX_TRACK_FILE_BYTES:
+        limit = MAX_TRACK_FILE_BYTES // 2**30
+        raise PctrackError(f"{found.name} is over the limit of {limit} GB for tracks. If it is tracks, split it.")
+    return found
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def damaged(path: Path, symptom: str) -> PctrackError:
+    return PctrackError(f"{path.name} is damaged or cut short: {symptom}. Copy or export it again.")
+
+
+@contextmanager
+def refusing_damage(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises on a bad file into one sentence. They raise every kind of error."""
+    try:
+        yield
+    except PctrackError:
+        raise
+    except PermissionError as error:
+        raise PctrackError(f"{path.name} may not be read. Check its permissions, or close it elsewhere.") from error
+    except FileNotFoundError as error:
+        raise PctrackError(f"{path.name}, or a part of it, is missing. Check that its drive is connected.") from error
+    except Exception as error:
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise PctrackError(
+            f"{path.name} cannot be read as {kind}: it is damaged or cut short ({detail}). Copy or export it again."
+        ) from error
