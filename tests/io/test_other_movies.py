@@ -32,6 +32,15 @@ def test_frames_are_in_numeric_order_and_strays_are_left_out(tmp_path):
     assert movie.notes == ("Left out, as not numbered like the frames: MAX_f.tif.",)
 
 
+@pytest.mark.parametrize("pattern", ["cell1_{:g}s.tif", "cell1_{:.2f} ms.tif"])
+def test_frames_named_by_their_time_are_in_order(tmp_path, pattern):
+    for number, frame in enumerate(FLAT):
+        tifffile.imwrite(tmp_path / pattern.format(number / 4), frame)
+    movie = open_movie(tmp_path)
+    assert_array_equal(movie, FLAT)
+    assert movie.notes == ()
+
+
 def test_png_frames_are_a_movie(tmp_path):
     for number, frame in enumerate(FLAT):
         (tmp_path / f"{number:03}.png").write_bytes(imagecodecs.png_encode(frame.copy()))

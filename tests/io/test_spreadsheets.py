@@ -202,3 +202,14 @@ def test_text_is_never_a_formula_and_reads_back_as_it_was(tmp_path):
     assert not [cell for cell in (header[4], *(row[4] for row in rows)) if cell[0] in "=+-@"]
     assert rows[0][2] == "-1.5"
     assert load_tracks(tmp_path / "a.csv").tracks["=name"].tolist() == texts
+
+
+def test_a_column_of_units_as_imaris_writes_holds_for_the_positions(save):
+    table = "\nPosition\n ====== \nPosition X,Position Y,Position Z,Unit,Time,TrackID,\n1.5,2.5,3,µm,1,1000000000,\n"
+    found = load_tracks(save(table), Calibration(0.5, 1.5))
+    assert found.tracks[["z", "y", "x"]].to_numpy().tolist() == [[2, 5, 3]]
+
+
+def test_the_points_of_mtrackj_are_tracks(save):
+    found = load_tracks(save("Nr,TID,PID,x [pixel],y [pixel],t [sec]\n1,4,1,10,20,0\n2,4,2,11,21,0.5\n"))
+    assert found.tracks.iloc[:, :4].to_numpy().tolist() == [[4, 0, 20, 10], [4, 1, 21, 11]]

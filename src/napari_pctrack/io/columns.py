@@ -12,7 +12,7 @@ from napari_pctrack.io.units import micrometres, seconds
 # Each role's names, the surest first. A bare "id" is not among them: it often numbers the spots.
 _NAMES = {
     "track_id": "trackid particle trajectory track trajectoryid particleid trackletid trackno tracknumber trackn traj "
-    "trajidx",
+    "trajidx tid",
     "frame": "frame frames framenumber frameno frameindex frameidx timepoint",
     "time": "t time positiont post",
     **{

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 
 import imagecodecs
@@ -24,12 +25,13 @@ _LABELS = {
     "C": "c ch chan channel w",
     "P": "p s pos position xy series",
 }
-_NUMBER = re.compile(r"([0-9]+)")
+# A point parts two numbers, as in cell1.0001.tif, unless they are a time, as in cell_0.25s.tif.
+_NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+(?= ?(?:m?s|sec|min|h)(?![a-z])))?)", re.IGNORECASE)
 
 
-def natural_order(name: str) -> list[str | int]:
+def natural_order(name: str) -> list[str | Decimal]:
     """A key that sorts f2 before f10."""
-    return [int(part) if place % 2 else part for place, part in enumerate(_NUMBER.split(name.lower()))]
+    return [Decimal(part) if place % 2 else part for place, part in enumerate(_NUMBER.split(name.lower()))]
 
 
 def listing(folder: Path) -> list[Path]:
@@ -112,7 +114,7 @@ def _series(folder: Path, files: list[Path], notes: list[str]) -> Stack:
 def _arrange(folder: Path, files: list[Path], taken: str) -> tuple[str, np.ndarray, list[str]]:
     """The files as an array, with an axis for each number that varies in their names."""
     parts = [_NUMBER.split(path.stem) for path in files]
-    fields = {place: [int(name[place]) for name in parts] for place in range(1, len(parts[0]), 2)}
+    fields = {place: [Decimal(name[place]) for name in parts] for place in range(1, len(parts[0]), 2)}
     fields = {place: numbers for place, numbers in fields.items() if len(set(numbers)) > 1}
     letters = [_letter(parts[0][place - 1]) for place in fields]
     counts = [len(set(numbers)) for numbers in fields.values()]

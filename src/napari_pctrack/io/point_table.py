@@ -13,6 +13,7 @@ from napari_pctrack.io.cells import as_numbers, refuse_cell
 from napari_pctrack.io.columns import Column, UnknownColumn, header_score, is_physical, recognise
 from napari_pctrack.io.limits import MAX_PLANES
 from napari_pctrack.io.tables import Layout, find_layout, read_cells
+from napari_pctrack.io.units import micrometres
 
 _TOTAL = r"(?i)(?:(?:grand |sub)?totals?|sum|summe|gesamt|somme|mean|average|median|mittelwert|moyenne|sd|min|max):?"
 
@@ -77,7 +78,7 @@ def read_points(
     cells_below = read_cells(path, layout, skip, as_text)
     table = PointTable(path.name, header, columns, cells_below)
     x, y = table.need("x"), table.need("y")
-    return replace(table, cells=_without_remarks(table, x, y))
+    return _with_unit_column(replace(table, cells=_without_remarks(table, x, y)))
 
 
 def _without_header(path: Path) -> Layout | None:
@@ -112,6 +113,19 @@ def _read_subheads(layout: Layout, columns: list[Column]) -> tuple[list[Column],
 
 def _is_unit(word: str, column: Column) -> bool:
     return column.role in ("time", "z", "y", "x") and is_physical(word)
+
+
+def _with_unit_column(table: PointTable) -> PointTable:
+    """Imaris states the unit of the positions in a column of its own."""
+    stating = [place for place, name in enumerate(table.header) if name.lower() == "unit"]
+    units = table.cells[stating[0]].dropna().unique() if stating else []
+    if len(units) != 1 or not micrometres(1, units[0]):
+        return table
+    columns = [
+        replace(column, unit=column.unit or units[0]) if column.role in ("z", "y", "x") else column
+        for column in table.columns
+    ]
+    return replace(table, columns=columns)
 
 
 def _without_remarks(table: PointTable, x: Column, y: Column) -> pd.DataFrame:
