@@ -4,24 +4,31 @@ import argparse
 import importlib
 import inspect
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import napari_pctrack
+from napari_pctrack import Movie, PctrackError, Result, Settings
 from napari_pctrack.cli.main import COMMANDS
+from napari_pctrack.cli.options import flag
+from napari_pctrack.io.tracks import FORMATS
 from napari_pctrack.tracking.result import no_tracks
 from napari_pctrack.tracking.settings import SPECS
 
-PROMISED = Path(__file__).with_name("public_interface.json")
+PROMISED = json.loads(Path(__file__).with_name("public_interface.json").read_text("utf-8"))
+DOCS = Path(__file__).parents[1] / "docs"
+TABLE_MAKERS = ("measure_tracks", "msd", "ensemble_msd", "estimate_drift")
 
 
 def flags(command):
     parser = argparse.ArgumentParser(add_help=False)
     importlib.import_module(f"napari_pctrack.cli.{command}").add_arguments(parser)
-    return [flag for action in parser._actions for flag in action.option_strings]
+    return [name for action in parser._actions for name in action.option_strings]
 
 
 def arguments(name):
@@ -29,21 +36,54 @@ def arguments(name):
     return [] if name.startswith("Pctrack") or name == "Settings" else list(inspect.signature(value).parameters)
 
 
-def offered():
+@pytest.fixture(scope="module")
+def offered(walks):
+    movie = Movie(np.zeros((2, 8, 8)))
+    values = movie, movie.calibration, Result(walks(), Settings())
+    tables = {name: getattr(napari_pctrack, name)(walks()) for name in TABLE_MAKERS}
     return {
+        "attributes": {type(value).__name__: dir(value) for value in values},
+        "formats": {"tracks": list(FORMATS)},
         "names": {name: arguments(name) for name in napari_pctrack.__all__},
         "settings": {name: list(spec.choices) for name, spec in SPECS.items()},
         "commands": {command: flags(command) for command in ("view", *COMMANDS)},
-        "columns": {"tracks": list(no_tracks(3))},
+        "columns": {name: list(table) for name, table in {"tracks": no_tracks(3), **tables}.items()},
     }
 
 
-@pytest.mark.parametrize("kind", ["names", "settings", "commands", "columns"])
-def test_all_that_was_promised_is_still_offered(kind):
-    now = offered()[kind]
-    for name, parts in json.loads(PROMISED.read_text("utf-8"))[kind].items():
+@pytest.mark.parametrize("kind", PROMISED)
+def test_all_that_was_promised_is_still_offered(kind, offered):
+    now = offered[kind]
+    for name, parts in PROMISED[kind].items():
         assert set(parts) <= set(now[name]), name
         assert kind != "names" or now[name][: len(parts)] == parts, f"{name}: arguments may be given by position"
+
+
+def test_every_export_is_promised_and_on_the_python_page():
+    words = set(re.findall(r"`(\w+)", (DOCS / "python.md").read_text("utf-8")))
+    assert set(napari_pctrack.__all__) == set(PROMISED["names"])
+    assert {*PROMISED["names"], *(name for names in PROMISED["attributes"].values() for name in names)} <= words
+
+
+def test_the_command_line_page_has_every_flag_that_is_not_a_setting_and_no_other(offered):
+    written = set(re.findall(r"--[a-z][a-z-]+", (DOCS / "command-line.md").read_text("utf-8")))
+    existing = {name for names in offered["commands"].values() for name in names}
+    of_settings = {flag(prefix + name) for name in SPECS for prefix in ("", "no_")}
+    assert existing - of_settings <= written <= existing | {"--help", "--version"}
+
+
+@pytest.mark.parametrize("name", [*TABLE_MAKERS, "remove_drift", "measure_intensities", "write_tracks"])
+def test_a_result_given_for_its_tracks_is_explained(name, walks, tmp_path):
+    more = {"measure_intensities": [np.zeros((2, 8, 8))], "write_tracks": [tmp_path / "a.csv"]}.get(name, [])
+    with pytest.raises(PctrackError, match="Give result.tracks"):
+        getattr(napari_pctrack, name)(Result(walks(), Settings()), *more)
+
+
+def test_a_number_is_not_a_calibration_and_a_flat_drift_not_that_of_a_volume(walks):
+    with pytest.raises(PctrackError, match="float is not a calibration"):
+        napari_pctrack.measure_tracks(walks(), 0.16)
+    with pytest.raises(PctrackError, match="columns frame, z, y, x"):
+        napari_pctrack.remove_drift(walks(dims=3), napari_pctrack.estimate_drift(walks()))
 
 
 def test_tracking_loads_no_qt_and_importing_loads_no_numba():

@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from napari_pctrack.analysis.drift import estimate_drift
+from napari_pctrack.analysis.project import Project
+from napari_pctrack.io.project import write_project
 from napari_pctrack.io.tiff import write_movie
 from napari_pctrack.io.tracks import FORMATS, load_tracks
 from napari_pctrack.movie import Calibration, Movie
@@ -22,6 +25,16 @@ def test_tracks_go_to_fiji_with_their_movie_and_come_back(pctrack, tracks):
     assert (found.format, found.calibration, found.movie.name) == ("trackmate", Calibration(0.25, None, 3), "cells.tif")
     assert pctrack("convert fiji.xml back.csv").status == 0
     assert np.allclose(pd.read_csv("back.csv")[["x", "x_um"]], np.outer(tracks["x"], [1, 0.25]))
+
+
+def test_a_project_gives_its_shown_tracks_and_its_calibration(pctrack, tracks):
+    project = Project(
+        tracks, calibration=Calibration(0.5), filters={"track_id": (3, None)}, drift=estimate_drift(tracks)
+    )
+    write_project("p.pctrack", project)
+    ran = pctrack("convert p.pctrack out.csv")
+    assert "3 of 5 tracks are left out" in ran.err and "drift still in them" in ran.err
+    assert np.allclose(pd.read_csv("out.csv")["x_um"], 0.5 * tracks["x"][tracks["track_id"] >= 3])
 
 
 def test_the_help_lists_every_format(pctrack):

@@ -13,7 +13,7 @@ MOVIE, TRUTH = deforming_cell(seed=2, frames=5)
 
 def test_follow_saves_an_outline_that_reads_back(pctrack):
     write_movie(MOVIE, "cell.tif")
-    done = pctrack("follow cell.tif --box 64,56,96,104 --out cell.csv --picture cell.png --particles 500 --method sir")
+    done = pctrack("follow cell.tif --box 64,56,96,104 --out cell.csv --picture cell.png --particles 500 --method SIR")
     assert done.status == 0 and "frame 0 to 4" in done.out
     assert errors(read_tracks("cell.csv"), TRUTH)["corners_px"] < 1
     assert Path("cell.png").read_bytes().startswith(b"\x89PNG")

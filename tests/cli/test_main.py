@@ -42,6 +42,10 @@ def test_every_setting_has_a_flag(pctrack):
         ("synthesize --out m.tif --snr 0", "snr cannot be 0"),
         ("synthesize --out m.tif --size 10.5", "whole numbers"),
         ("synthesize --out m.png", "End its name in .tif"),
+        ("synthesize --out m.tif --truth t.txt", "End its name in .csv"),
+        ("measure t.csv --out m.xlsx", "End its name in .csv"),
+        ("measure t.csv --out m.csv --points p.txt", "End its name in .csv"),
+        ("measure t.csv --out m.csv --spot-sigma 2", "Add --movie"),
         ("measure t.csv --out t.csv", "would be overwritten"),
     ],
 )

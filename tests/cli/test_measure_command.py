@@ -52,6 +52,24 @@ def test_the_movie_gives_intensities_and_the_calibration(pctrack, runs):
     assert pd.read_csv("p.csv")["intensity_0"].tolist() == [100] * 8 + [300] * 8
 
 
+def test_another_spot_width_measures_the_intensities_again(pctrack, runs):
+    write_tracks(runs.assign(intensity_0=7.0), "t.csv")
+    write_movie(np.full((8, 40, 40), 5, np.uint16), "cells.tif")
+    pctrack("measure t.csv --out m.csv --movie cells.tif --spot-sigma 2")
+    assert measured("mean_intensity_0") == [[0], [0]]
+
+
+def test_an_unknown_column_can_be_named(pctrack, runs):
+    runs.rename(columns={"track_id": "Cell"}).to_csv("t.csv")
+    assert "--column track_id=NAME" in pctrack("measure t.csv --out m.csv").err
+    pctrack("measure t.csv --out m.csv --column track_id=Cell")
+    assert measured("track_id") == [[1], [3]]
+
+
+def test_plots_that_cannot_be_saved_are_refused_before_anything_is_written(pctrack, runs):
+    assert pctrack("measure t.csv --out m.csv --plots t.csv").status == 2 and not Path("m.csv").exists()
+
+
 def test_a_projects_filters_apply_and_are_stated(pctrack, runs):
     write_project("p.pctrack", Project(runs, filters={"speed": (2, None)}))
     done = pctrack("measure p.pctrack --out m.csv --pixel-size 0.1")

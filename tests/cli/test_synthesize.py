@@ -12,3 +12,10 @@ def test_the_movie_has_the_size_asked_for_and_its_truth_lies_on_bright_pixels(pc
 def test_one_size_keeps_the_depth_of_a_volume(pctrack):
     assert pctrack("synthesize --out m.tif --preset volume --frames 2 --size 24 --truth t.csv").status == 0
     assert tifffile.imread("m.tif").shape == (2, 16, 24, 24) and "z" in pd.read_csv("t.csv")
+
+
+def test_the_step_size_and_the_seed_have_the_names_of_the_settings(pctrack):
+    for seed in 1, 2:
+        pctrack(f"synthesize --out {seed}.tif --count 1 --motion Brownian --step-size 0 --random-seed {seed}")
+    first, second = (pd.read_csv(f"{seed}.truth.csv")["x"] for seed in (1, 2))
+    assert first[0] == first[1] != second[0] == second[1]

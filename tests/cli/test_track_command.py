@@ -1,5 +1,6 @@
 import json
 import signal
+import sys
 from pathlib import Path
 
 import numba
@@ -119,3 +120,17 @@ def test_a_mistake_is_refused_and_nothing_is_written(pctrack, truth, flags, mess
     done = pctrack(f"track m.tif {flags}")
     assert done.status == 2 and message in done.err and done.err.count("\n") == 1
     assert [path.name for path in Path().iterdir()] == ["m.tif"]
+
+
+def test_settings_learned_from_a_short_movie_do_not_cut_a_longer_one(pctrack, truth):
+    write_movie(tifffile.imread("m.tif")[:8], "short.tif")
+    pctrack("track short.tif --out t.csv --save-settings s.json")
+    pctrack("track m.tif --out t.csv --settings s.json")
+    assert pd.read_csv("t.csv")["frame"].max() == 19
+    assert json.loads(Path("s.json").read_text())["settings"]["threads"] is None
+
+
+def test_a_missing_extra_is_named_before_tracking(pctrack, truth, monkeypatch):
+    monkeypatch.setitem(sys.modules, "geff", None)
+    done = pctrack("track m.tif --out t.geff")
+    assert (done.status, done.out) == (2, "") and 'pip install "geff"' in done.err

@@ -266,3 +266,18 @@ def test_an_unknown_format_is_not_written(tmp_path, tracks, name, format, cause)
     with pytest.raises(PctrackError, match=cause):
         write_tracks(tracks, tmp_path / name, format)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"frame": 0.5}, "whole number"), ({"track_id": "a"}, "whole number"), ({"frame": 0}, "two points in frame 0")],
+)
+def test_a_table_that_is_not_tracks_is_not_written(tmp_path, tracks, change, cause):
+    with pytest.raises(PctrackError, match=cause):
+        write_tracks(tracks.assign(**change), tmp_path / "a.xml")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_movie_may_be_an_array(saved):
+    image = ElementTree.parse(saved("trackmate", movie=np.zeros((7, 300, 400)))).find("Settings/ImageData")
+    assert (image.get("nframes"), image.get("width")) == ("7", "400")

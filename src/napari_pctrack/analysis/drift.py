@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.analysis.points import seen
+from napari_pctrack.analysis.points import as_table, seen
 from napari_pctrack.errors import PctrackError, PctrackWarning
 from napari_pctrack.tracking.result import axes_of
 
@@ -33,7 +33,7 @@ def estimate_drift(tracks: pd.DataFrame, smoothing: int = 0) -> pd.DataFrame:
     offsets = _offsets(frames, node[linked], node[linked + 1], moves)
     every = np.arange(frames[0], frames[-1] + 1)
     drift = np.column_stack([np.interp(every, frames, offset) for offset in offsets.T])
-    window = min(smoothing // 2, (len(every) - 1) // 2) * 2 + 1
+    window = min(int(smoothing) // 2, (len(every) - 1) // 2) * 2 + 1
     if window >= 3:
         drift = savgol_filter(drift, window, polyorder=min(2, window - 2), axis=0)
     table = pd.DataFrame({"frame": every, **dict(zip(axes, drift.T, strict=True))})
@@ -46,6 +46,9 @@ def remove_drift(tracks: pd.DataFrame, drift: pd.DataFrame | None = None) -> pd.
         drift = estimate_drift(tracks)
         if caution := drift_caution(drift):
             warnings.warn(caution, PctrackWarning, stacklevel=2)
+    needed = ["frame", *axes_of(as_table(tracks))]
+    if not isinstance(drift, pd.DataFrame) or not set(needed) <= set(drift):
+        raise PctrackError(f"The drift must be a table with the columns {', '.join(needed)}, as estimate_drift gives.")
     shifts = {axis: np.interp(tracks["frame"], drift["frame"], drift[axis]) for axis in axes_of(tracks)}
     return tracks.assign(**{axis: tracks[axis] - shift for axis, shift in shifts.items()})
 

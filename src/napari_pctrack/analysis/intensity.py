@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_pctrack.analysis.points import as_table
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Movie, as_movie
 from napari_pctrack.tracking.result import axes_of
@@ -24,13 +25,17 @@ def measure_intensities(tracks: pd.DataFrame, movie: Any, spot_sigma: PerAxis | 
     Light beyond the picture's edge, or in missing pixels, is made up for as if the spot were Gaussian.
     Values that the table holds already are kept, so that after an edit only the new points are measured.
     """
-    movie = as_movie(movie)
-    names = [f"intensity_{channel}" for channel in range(movie.channels)]
+    tracks, movie = as_table(tracks), as_movie(movie)
+    names = intensity_columns(movie)
     values = tracks.reindex(columns=names).to_numpy(float, copy=True)
     blank = np.flatnonzero(np.isnan(values).any(axis=1))
     for rows, found in _by_frame(tracks.iloc[blank], movie, spot_sigma):
         values[blank[rows]] = found
     return tracks.assign(**dict(zip(names, values.T, strict=True)))
+
+
+def intensity_columns(movie: Movie) -> list[str]:
+    return [f"intensity_{channel}" for channel in range(movie.channels)]
 
 
 def _by_frame(

@@ -44,6 +44,7 @@ REGION_MEASURES = {
     "net_rotation": Measure("Net rotation", "How far a region turned from first to last, anticlockwise.", "degrees"),
     "growth": Measure("Growth", "A region's last scale over its first."),
 }
+MAIN_MEASURES = ("duration", "speed", "straightness", "diffusion", "alpha")  # those that a summary gives
 UNIT_COLUMNS = ["length_unit", "time_unit"]
 _INTENSITY = re.compile(r"(?:mean_)?intensity_(\d+)")
 
@@ -96,8 +97,7 @@ def measure_tracks(tracks: pd.DataFrame, calibration: Calibration | None = None)
         "edited_points": total(flagged(points, "edited")),
         **{f"mean_{name}": mean(name, ~dark) for name in intensities},
         **_region_measures(points, first, last),
-        "length_unit": units.length.replace("µ", "u"),  # spreadsheets misread a µ in a CSV file
-        "time_unit": units.time,
+        **units.columns,
     }
     return pd.DataFrame(columns, pd.Index(ids[first], name="track_id")).reset_index()
 

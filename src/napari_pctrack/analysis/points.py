@@ -1,18 +1,31 @@
 """The rows of a tracks table that count, in order, and the steps between them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_pctrack.analysis.units import units_of
+from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Calibration
 from napari_pctrack.tracking.edits import flagged, in_order
 from napari_pctrack.tracking.result import axes_of
 
 
+def as_table(tracks: Any) -> pd.DataFrame:
+    """What a user gave as tracks, unless it is something else, such as a Result or the name of a file."""
+    if not isinstance(tracks, pd.DataFrame):
+        raise PctrackError(
+            f"Tracks must be a table, not a {type(tracks).__name__}. Give result.tracks, or use read_tracks."
+        )
+    in_order(tracks.head(0))  # refuses a table that lacks a column
+    return tracks
+
+
 def placed(tracks: pd.DataFrame) -> pd.DataFrame:
     """The rows that have a position, by track and frame."""
-    tracks = in_order(tracks)
+    tracks = in_order(as_table(tracks))
     known = np.logical_and.reduce([np.isfinite(tracks[axis].to_numpy(float)) for axis in axes_of(tracks)])
     return tracks if known.all() else tracks[known]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from napari_pctrack.analysis.drift import remove_drift
 from napari_pctrack.analysis.filters import converted, in_words, passing
 from napari_pctrack.analysis.history import Change, History
-from napari_pctrack.analysis.intensity import measure_intensities
+from napari_pctrack.analysis.intensity import intensity_columns, measure_intensities
 from napari_pctrack.analysis.measures import measure_tracks
 from napari_pctrack.analysis.project import Project
 from napari_pctrack.analysis.units import Units, units_of
@@ -62,8 +62,7 @@ class Study:
         """Reads each frame that has a point without an intensity: for many new tracks, call it in the background."""
         if self.movie is None or ("z" in tracks) != (len(self.movie.shape) == 4):
             return tracks
-        names = [f"intensity_{channel}" for channel in range(self.movie.channels)]
-        if all(name in tracks and not tracks[name].hasnans for name in names):
+        if all(name in tracks and not tracks[name].hasnans for name in intensity_columns(self.movie)):
             return tracks
         return measure_intensities(tracks, self.movie, (self.project.learned or self.project.settings).spot_sigma)
 

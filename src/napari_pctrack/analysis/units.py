@@ -1,11 +1,13 @@
 """Pixels and frames as µm and seconds, where those are known."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.movie import Calibration
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.movie import UNCALIBRATED, Calibration
 from napari_pctrack.tracking.result import axes_of
 
 
@@ -17,6 +19,11 @@ class Units:
     time: str
     pixel: tuple[float, ...]  # ([z,] y, x)
     frame: float
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """How a table states them. Spreadsheets misread a µ in a CSV file."""
+        return {"length_unit": self.length.replace("µ", "u"), "time_unit": self.time}
 
     def name(self, pattern: str) -> str:
         """'L²/T' as 'µm²/s'."""
@@ -35,9 +42,18 @@ class Units:
         return tracks[[axis + suffix for axis in axes_of(tracks)]].to_numpy(float) * self.pixel
 
 
+def as_calibration(calibration: Any) -> Calibration:
+    if not isinstance(calibration, Calibration | None):
+        raise PctrackError(
+            f"A {type(calibration).__name__} is not a calibration. "
+            "Give movie.calibration, or one such as Calibration(pixel_size=0.16, frame_interval=0.5)."
+        )
+    return calibration or UNCALIBRATED
+
+
 def units_of(tracks: pd.DataFrame, calibration: Calibration | None) -> Units:
     """µm and s where known, else px and frames. Lengths in 3D are in µm only if the z step is known too."""
-    known, dims = calibration or Calibration(), len(axes_of(tracks))
+    known, dims = as_calibration(calibration), len(axes_of(tracks))
     time, frame = ("s", known.frame_interval) if known.frame_interval else ("frame", 1.0)
     sizes = [size for size in (known.z_step, known.pixel_size, known.pixel_size)[-dims:] if size]
     if len(sizes) == dims:

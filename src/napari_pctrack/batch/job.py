@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from napari_pctrack.analysis.measures import MAIN_MEASURES, measure_tracks
+from napari_pctrack.analysis.units import units_of
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.movies import open_movie
 from napari_pctrack.io.tables import write_table
@@ -19,7 +21,6 @@ from napari_pctrack.tracking.settings import Settings
 
 ENDINGS = (".tracks.csv", ".measures.csv", ".overlay.png")
 OUT_OF_MEMORY = "Use fewer workers or fewer particles, and run the batch again."
-_MEDIANS = ("duration", "speed", "straightness", "diffusion", "alpha")
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,6 @@ def do(job: Job, report: Callable[[float], object] = lambda fraction: None) -> P
 
 def _track(job: Job, report: Callable[[float], object]) -> Product:
     # Only workers need numba and Matplotlib.
-    from napari_pctrack.analysis.measures import measure_tracks
     from napari_pctrack.io.figures import save_overlay
     from napari_pctrack.tracking.tracker import Tracker
 
@@ -81,17 +81,13 @@ def _track(job: Job, report: Callable[[float], object]) -> Product:
 
 
 def _figures(movie: Movie, result: Result, measures: pd.DataFrame) -> dict[str, Any]:
-    from napari_pctrack.analysis.units import units_of
-
-    units = units_of(result.tracks, movie.calibration)
-    medians = {name: measures[name].dropna() for name in _MEDIANS}
+    medians = {name: measures[name].dropna() for name in MAIN_MEASURES}
     return {
         "frames": len(movie),
         "tracks": len(measures),
         "points": len(result.tracks),
         **{f"median_{name}": float(values.median()) if len(values) else None for name, values in medians.items()},
-        "length_unit": units.length,
-        "time_unit": units.time,
+        **units_of(result.tracks, movie.calibration).columns,
         "pixel_size_um": movie.pixel_size,
         "z_step_um": movie.z_step,
         "frame_interval_s": movie.frame_interval,

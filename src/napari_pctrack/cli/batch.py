@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 
 from napari_pctrack.cli import options
 from napari_pctrack.cli.console import progress_bar, say, warn
+from napari_pctrack.cli.setting_flags import add_setting_options, settings_from
 
 if TYPE_CHECKING:
     from napari_pctrack.batch import Outcome
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--workers", type=int, metavar="N", help="movies at a time (default: one for each core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="use the Dask cluster there, and not this computer")
     options.add_movie_options(parser)
-    options.add_setting_options(parser)
+    add_setting_options(parser)
     parser.set_defaults(position=None)
 
 
@@ -43,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     batch = run_batch(
         args.inputs,
         args.out,
-        options.settings_from(args),
+        settings_from(args),
         axes=args.axes,
         channel=args.channel,
         position=args.position,

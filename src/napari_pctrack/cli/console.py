@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, TextIO
 
@@ -22,6 +23,22 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     _write(text, sys.stderr)
+
+
+def note(*notes: str) -> None:
+    for text in filter(None, notes):
+        warn(f"Note: {text}")
+
+
+def say_saved(*paths: Path | None) -> None:
+    say(f"Saved {', '.join(str(path) for path in paths if path)}")
+
+
+def status_after(complete: bool) -> int:
+    """The exit status of a run that has saved its tracks."""
+    if not complete:
+        warn("Stopped before the end: these are the tracks so far.")
+    return 0 if complete else INTERRUPTED
 
 
 def _write(text: str, stream: TextIO) -> None:
@@ -52,7 +69,9 @@ def watch(run: "Iterable[Progress]") -> "tuple[Result, bool]":
         for step in run:
             bar.update(task, description=step.stage, completed=step.fraction)
             if interrupted.is_set():
-                return step.result(), False
+                if (so_far := step.result()).tracks.empty:
+                    raise KeyboardInterrupt  # an earlier run's files are worth more than empty ones
+                return so_far, False
         return step.result(), True
 
 

@@ -11,8 +11,8 @@ examples:
 import argparse
 from pathlib import Path
 
-from napari_pctrack.cli import options
 from napari_pctrack.cli.console import progress_bar, say
+from napari_pctrack.cli.outputs import check_outputs
 from napari_pctrack.experiments import EXPERIMENTS, run_experiment
 
 
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
     steps = run_experiment(args.name, args.quick, args.repeats)
     table, figure = args.out / f"{args.name}.csv", args.out / f"{args.name}.png"
     args.out.mkdir(parents=True, exist_ok=True)
-    options.check_outputs([table, figure], [])
+    check_outputs([table, figure], [])
     with progress_bar() as bar:
         task = bar.add_task(args.name, total=1)
         try:

@@ -10,12 +10,11 @@ examples:
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from napari_pctrack.cli import options
-from napari_pctrack.cli.console import INTERRUPTED, say, warn, watch
-from napari_pctrack.errors import PctrackError
-from napari_pctrack.tracking.settings import SPECS
+from napari_pctrack.cli.console import note, say, say_saved, status_after, watch
+from napari_pctrack.cli.outputs import check_ending, check_outputs, check_picture
+from napari_pctrack.cli.setting_flags import add_setting_options, settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,27 +30,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--picture", type=Path, metavar="FILE", help="also draw its path and last outline: .png, .svg, .pdf"
     )
     options.add_movie_options(parser)
-    group = parser.add_argument_group("settings (none is needed)")
-    for name, spec in SPECS.items():
-        if name in REGION_SETTINGS:
-            form: dict[str, Any] = (
-                {"choices": spec.choices} if spec.choices else {"type": options.one_or_more, "metavar": "N"}
-            )
-            group.add_argument(options.flag(name), default=argparse.SUPPRESS, help=spec.help, **form)
-    parser.set_defaults(settings=None)
+    add_setting_options(parser, REGION_SETTINGS)
 
 
 def run(args: argparse.Namespace) -> int:
-    from napari_pctrack.io.figures import check_figure_path, save_overlay
+    from napari_pctrack.io.figures import save_overlay
     from napari_pctrack.io.tracks import write_tracks
     from napari_pctrack.tracking.outlines import with_last_outline
 
-    settings, movie = options.settings_from(args), options.movie_from(args, args.movie)
-    if args.out.suffix.lower() != ".csv":
-        raise PctrackError(f"A region's track is saved as a table. End its name in .csv, not {args.out.name}.")
-    if args.picture:
-        check_figure_path(args.picture)
-    options.check_outputs([args.out, args.picture], [args.movie])
+    settings, movie = settings_from(args), options.movie_from(args, args.movie)
+    check_ending(args.out, "A region's track", ".csv")
+    check_picture(args.picture)
+    check_outputs([args.out, args.picture], [args.movie])
 
     from napari_pctrack.tracking.region import region_run
 
@@ -67,9 +57,6 @@ def run(args: argparse.Namespace) -> int:
         f"{last.y - first.y:.1f} px in y and {last.x - first.x:.1f} in x, turned by {last.angle - first.angle:.1f}°, "
         f"and ended {last.scale / first.scale:.2f} times as large."
     )
-    for note in (*result.notes, *notes):
-        warn(f"Note: {note}")
-    say(f"Saved {', '.join(str(path) for path in (args.out, args.picture) if path)}")
-    if not complete:
-        warn("Stopped before the end: this is the track so far.")
-    return 0 if complete else INTERRUPTED
+    note(*result.notes, *notes)
+    say_saved(args.out, args.picture)
+    return status_after(complete)

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from napari_pctrack.cli import view
-from napari_pctrack.cli.console import INTERRUPTED, warn
+from napari_pctrack.cli.console import INTERRUPTED, note, warn
 from napari_pctrack.errors import PctrackError, PctrackWarning
 
 # Each is a module here with a docstring for its help, `add_arguments(parser)` and `run(args) -> exit status`.
@@ -83,7 +83,7 @@ def _show_notes_plainly() -> None:
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, PctrackWarning):
-            warn(f"Note: {message}")
+            note(str(message))
         else:
             show_others(message, category, *where, **more)
 

@@ -14,14 +14,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from napari_pctrack.cli import options
-from napari_pctrack.cli.console import say, warn
+from napari_pctrack.cli.console import note, say, say_saved
+from napari_pctrack.cli.outputs import check_ending, check_outputs
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Movie
 
 if TYPE_CHECKING:
     from napari_pctrack.analysis.study import Study
-
-SUMMARISED = ("duration", "speed", "straightness", "diffusion", "alpha")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--movie", type=Path, help="the tracked movie: gives intensities and the calibration")
     width = "the spots' standard deviation, which sets the aperture for intensities (default: 1.5)"
     parser.add_argument("--spot-sigma", type=options.one_or_more, metavar="PX", help=width)
-    options.add_movie_options(parser)
+    options.add_column_option(parser)
+    options.add_reading_options(parser, one_channel=False)
+    options.add_calibration_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,49 +46,53 @@ def run(args: argparse.Namespace) -> int:
     from napari_pctrack.io.tables import write_table
     from napari_pctrack.io.tracks import write_tracks
 
-    if args.drift_smoothing and not args.remove_drift:
-        raise PctrackError("--drift-smoothing has no effect alone. Add --remove-drift.")
-    options.check_outputs([args.out, args.points], [args.tracks, args.movie])
+    _check_flags(args)
     study = _study(args, args.movie and options.movie_from(args, args.movie))
     if args.remove_drift and len(study.tracks):
         drift = estimate_drift(study.tracks, args.drift_smoothing)
         study.update(drift=drift)
-        _note(drift_caution(drift))
+        note(drift_caution(drift))
     write_table(study.shown_measures(), args.out)
     if args.points:
         points = study.without_drift(study.shown_tracks())
-        _note(*write_tracks(points, args.points, calibration=study.project.calibration))
+        note(*write_tracks(points, args.points, calibration=study.project.calibration))
     if args.plots:
         _save_plots(study, args.plots, args.plot_format)
     say(_summary(study))
-    _note(study.left_out(), _missing_calibration(study))
-    say(f"Saved {', '.join(str(path) for path in (args.out, args.points, args.plots) if path)}")
+    note(study.left_out(), _missing_calibration(study))
+    say_saved(args.out, args.points, args.plots)
     return 0
 
 
-def _note(*notes: str) -> None:
-    for note in filter(None, notes):
-        warn(f"Note: {note}")
+def _check_flags(args: argparse.Namespace) -> None:
+    if args.drift_smoothing and not args.remove_drift:
+        raise PctrackError("--drift-smoothing has no effect alone. Add --remove-drift.")
+    if args.spot_sigma is not None and not args.movie:
+        raise PctrackError("--spot-sigma has no effect alone. Add --movie.")
+    for table in args.out, args.points:
+        check_ending(table, "A table", ".csv")
+    first_plot = args.plots and args.plots / f"msd.{args.plot_format}"
+    check_outputs([args.out, args.points, first_plot], [args.tracks, args.movie])
 
 
 def _study(args: argparse.Namespace, movie: Movie | None) -> "Study":
-    from napari_pctrack.analysis.intensity import measure_intensities
+    from napari_pctrack.analysis.intensity import intensity_columns, measure_intensities
     from napari_pctrack.analysis.project import Project
     from napari_pctrack.analysis.study import Study
-    from napari_pctrack.io.project import PROJECT_ENDING, read_project
-    from napari_pctrack.io.tracks import load_tracks
+    from napari_pctrack.io.project import is_project, read_project
 
     given, of_movie = options.calibration_from(args), movie.calibration if movie else None
-    if args.tracks.suffix.lower() == PROJECT_ENDING:
+    if is_project(args.tracks):
         study = Study(read_project(args.tracks))
     else:
-        file = load_tracks(args.tracks, given.filled_from(of_movie))
-        _note(*file.notes)
+        file = options.tracks_from(args, given.filled_from(of_movie))
         study = Study(Project(file.tracks, calibration=file.calibration))
     study.update(calibration=given.filled_from(study.project.calibration).filled_from(of_movie))
     if movie:
-        sigma = args.spot_sigma or (study.project.learned or study.project.settings).spot_sigma
-        study.apply(measure_intensities(study.tracks, movie, sigma), "Measure intensities")
+        tracks, sigma = study.tracks, (study.project.learned or study.project.settings).spot_sigma
+        if args.spot_sigma is not None:  # intensities that the file holds are from another aperture
+            tracks, sigma = tracks.drop(columns=intensity_columns(movie), errors="ignore"), args.spot_sigma
+        study.apply(measure_intensities(tracks, movie, sigma), "Measure intensities")
     return study
 
 
@@ -104,11 +109,11 @@ def _save_plots(study: "Study", folder: Path, ending: str) -> None:
 
 
 def _summary(study: "Study") -> str:
-    from napari_pctrack.analysis.measures import MEASURES
+    from napari_pctrack.analysis.measures import MAIN_MEASURES, MEASURES
 
     measures = study.shown_measures()
     lines = [f"{f'{len(measures):,} track' + 's' * (len(measures) != 1):<26}{'mean':>10}{'median':>10}"]
-    for name in SUMMARISED:
+    for name in MAIN_MEASURES:
         if len(values := measures[name].dropna()):
             label = study.units.label(MEASURES[name].label, MEASURES[name].unit)
             lines.append(f"  {label:<24}{values.mean():>10.3g}{values.median():>10.3g}")

@@ -1,16 +1,18 @@
-"""Flags that several commands share. Those for settings derive from SPECS."""
+"""Flags that several commands share."""
 
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from napari_pctrack.cli.console import warn
+from napari_pctrack.cli.console import note
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Calibration, Movie
-from napari_pctrack.tracking.settings import SPECS, Settings, Spec
 
-AUTOMATIC = "auto"
+if TYPE_CHECKING:
+    from napari_pctrack.io.track_file import TrackFile
+
+ROLES = ("track_id", "frame", "z", "y", "x")
 
 
 def flag(name: str) -> str:
@@ -30,11 +32,13 @@ def one_or_more(text: str) -> float | tuple[float, ...]:
     return values[0] if len(values) == 1 else values
 
 
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
+def add_reading_options(parser: argparse.ArgumentParser, one_channel: bool = True) -> None:
     group = parser.add_argument_group("reading the movie")
     axes = "what the file's axes are, if it says wrongly: such as TYX, TZYX or TCYX (P is the stage position)"
     group.add_argument("--axes", help=axes)
-    group.add_argument("--channel", type=int, default=0, metavar="N", help="counted from 0 (default: 0)")
+    parser.set_defaults(channel=0)
+    if one_channel:
+        group.add_argument("--channel", type=int, metavar="N", help="counted from 0 (default: 0)")
     group.add_argument("--position", type=int, default=0, metavar="N", help="the stage position, counted from 0")
 
 
@@ -60,53 +64,30 @@ def movie_from(args: argparse.Namespace, path: Path) -> Movie:
 
     given = calibration_from(args)
     movie = open_movie(path, args.axes, args.channel, args.position)
-    for note in movie.notes:
-        warn(f"Note: {note}")
+    note(*movie.notes)
     return replace(movie, **vars(given.filled_from(movie.calibration)))
 
 
-def add_setting_options(parser: argparse.ArgumentParser) -> None:
-    about = f"None is needed. A flag overrules the file; the value '{AUTOMATIC}' returns a setting to its default."
-    groups = {"main": parser.add_argument_group("settings", about)}
-    groups["main"].add_argument("--settings", type=Path, metavar="FILE", help="a settings file, or a project")
-    for name, spec in SPECS.items():
-        if spec.group not in groups:
-            groups[spec.group] = parser.add_argument_group(f"settings: {spec.group}")
-        default = {None: "automatic"}.get(spec.default, spec.default)
-        default = ("off", "on")[default] if isinstance(default, bool) else default
-        text = f"{spec.help} ({spec.unit + '; ' if spec.unit else ''}default: {default})".replace("%", "%%")
-        groups[spec.group].add_argument(flag(name), dest=name, default=argparse.SUPPRESS, help=text, **_form(spec))
+def add_column_option(parser: argparse.ArgumentParser) -> None:
+    about = f"a table's column that is not recognised, as in track_id=Cell. Roles: {', '.join(ROLES)}"
+    parser.add_argument("--column", action="append", default=[], type=_column, metavar="ROLE=NAME", help=about)
 
 
-def settings_from(args: argparse.Namespace) -> Settings:
-    from napari_pctrack.io.settings_file import read_settings
+def tracks_from(args: argparse.Namespace, given: Calibration) -> "TrackFile":
+    """Read the tracks as the flags say, and print their notes."""
+    from napari_pctrack.io.columns import UnknownColumn
+    from napari_pctrack.io.tracks import load_tracks
 
-    saved = read_settings(args.settings) if args.settings else Settings()
-    return replace(
-        saved, **{name: SPECS[name].check(flag(name), getattr(args, name)) for name in SPECS if name in args}
-    )
-
-
-def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
-    """Before any work is done: each can be written, and would replace neither an input nor another output."""
-    from napari_pctrack.io.atomic import check_writable
-
-    taken = [path.resolve() for path in inputs if path]
-    for path in filter(None, outputs):
-        if path.resolve() in taken or (path.exists() and any(old.exists() and path.samefile(old) for old in taken)):
-            raise PctrackError(f"{path} is named twice, and would be overwritten. Choose another name for the output.")
-        check_writable(path)
-        taken.append(path.resolve())
+    try:
+        found = load_tracks(args.tracks, given, dict(args.column))
+    except UnknownColumn as error:
+        raise PctrackError(f"{str(error).removesuffix('.')}, or add --column {error.role}=NAME.") from error
+    note(*found.notes)
+    return found
 
 
-def _form(spec: Spec) -> dict[str, Any]:
-    if spec.kind == "flag":
-        return {"action": argparse.BooleanOptionalAction}
-
-    def parse(text: str) -> Any:
-        if text.lower() == AUTOMATIC:
-            return None
-        return text.lower() if spec.kind == "choice" else one_or_more(text)
-
-    shapes = {"choice": "{" + ",".join(spec.choices) + "}", "per_axis": "N|Z,Y,X"}
-    return {"type": parse, "metavar": shapes.get(spec.kind, "N")}
+def _column(text: str) -> tuple[str, str]:
+    role, _, name = text.partition("=")
+    if role not in ROLES or not name:
+        raise argparse.ArgumentTypeError(f"{text!r} is not ROLE=NAME with a role of {', '.join(ROLES)}")
+    return role, name

@@ -4,7 +4,7 @@ The true tracks go beside the movie, as NAME.truth.csv. A flag overrules the pre
 
 examples:
   pctrack synthesize --out movie.tif
-  pctrack synthesize --out dim.tif --preset receptors --snr 2 --size 256,256 --seed 7
+  pctrack synthesize --out dim.tif --preset receptors --snr 2 --size 256,256 --random-seed 7
 """
 
 import argparse
@@ -14,6 +14,7 @@ from typing import Any
 
 from napari_pctrack.cli import options
 from napari_pctrack.cli.console import progress_bar, say
+from napari_pctrack.cli.outputs import check_ending, check_outputs
 from napari_pctrack.errors import PctrackError
 
 _SCENE_FLAGS: dict[str, dict[str, Any]] = {
@@ -22,12 +23,13 @@ _SCENE_FLAGS: dict[str, dict[str, Any]] = {
     "count": {"type": int, "metavar": "N", "help": "spots in view at a time"},
     "snr": {"type": float, "metavar": "N", "help": "a spot's peak over the noise at its centre"},
     "spot_sigma": {"type": options.one_or_more, "metavar": "PX", "help": "a spot's standard deviation"},
-    "motion": {"metavar": "KIND", "help": "brownian, directed, or switching between the two"},
+    "motion": {"type": str.lower, "metavar": "KIND", "help": "brownian, directed, or switching between the two"},
     "step": {"type": options.one_or_more, "metavar": "PX", "help": "a Brownian step's standard deviation on an axis"},
     "speed": {"type": float, "metavar": "PX", "help": "of directed motion, in each frame"},
     "blinking": {"type": float, "metavar": "P", "help": "the chance, in each frame, that a spot goes dark"},
     "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same movie"},
 }
+_AS_SETTINGS = {"step": "step_size", "seed": "random_seed"}  # their flags are named as in `pctrack track`
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--preset", choices=list(PRESETS), default="vesicles", help="the scene (default: vesicles)")
     scene = parser.add_argument_group("changes to the scene")
     for name, form in _SCENE_FLAGS.items():
-        scene.add_argument(options.flag(name), **form)
+        scene.add_argument(options.flag(_AS_SETTINGS.get(name, name)), dest=name, **form)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -54,10 +56,10 @@ def run(args: argparse.Namespace) -> int:
             raise PctrackError("--size must be whole numbers of pixels, such as 256,256.")
         changes["size"] = (*preset.size[:-2], *args.size * 2) if len(args.size) == 1 else args.size
     scene = replace(preset, **changes)
-    if args.out.suffix.lower() not in (".tif", ".tiff"):
-        raise PctrackError(f"The movie is saved as a TIFF file. End its name in .tif, not {args.out.name}.")
+    check_ending(args.out, "The movie", ".tif", ".tiff")
+    check_ending(args.truth, "A table", ".csv")
     truth_path = args.truth or args.out.with_suffix(".truth.csv")
-    options.check_outputs([args.out, truth_path], [])
+    check_outputs([args.out, truth_path], [])
     with progress_bar() as bar:
         bar.add_task("Drawing the movie", total=None)
         movie, truth = simulate(scene, args.out.name)

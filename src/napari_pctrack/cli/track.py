@@ -10,13 +10,16 @@ examples:
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_pctrack.cli import options
-from napari_pctrack.cli.console import INTERRUPTED, say, warn, watch
+from napari_pctrack.cli.console import note, say, say_saved, status_after, watch
+from napari_pctrack.cli.outputs import check_ending, check_outputs, check_picture
+from napari_pctrack.cli.setting_flags import add_setting_options, settings_from
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Movie
 from napari_pctrack.tracking.settings import SPECS, Settings
@@ -38,14 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     which.add_argument("--starts", type=Path, metavar="FILE", help="a table of such places: frame, [z,] y, x")
     which.add_argument("--region", type=Path, metavar="MASK", help="a TIFF or PNG image: track where it is not zero")
     options.add_movie_options(parser)
-    options.add_setting_options(parser)
+    add_setting_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from napari_pctrack.io.masks import read_mask
     from napari_pctrack.io.settings_file import write_settings
 
-    settings, movie = options.settings_from(args), options.movie_from(args, args.movie)
+    settings, movie = settings_from(args), options.movie_from(args, args.movie)
     starts, region = _starts(args, movie), args.region and read_mask(args.region)
     _check_outputs(args)
     say(_describe(movie))
@@ -53,22 +56,19 @@ def run(args: argparse.Namespace) -> int:
     from napari_pctrack.tracking.tracker import Tracker
 
     result, complete = watch(Tracker(movie, settings, region).track(starts))
-    if not complete and result.tracks.empty:
-        raise KeyboardInterrupt  # nothing is done yet, and an earlier run's files are worth more than empty ones
     notes = _save_tracks(args.out, movie, settings, result)
     if args.save_settings:
-        write_settings(args.save_settings, result.settings)
+        # The end of this movie, and the cores of this computer, would hold back the next run.
+        reusable = replace(result.settings, last_frame=settings.last_frame, threads=settings.threads)
+        write_settings(args.save_settings, reusable)
     if args.picture:
         from napari_pctrack.io.figures import save_overlay
 
         save_overlay(args.picture, movie, result.tracks, dark_spots=result.settings.dark_spots)
     say(_summary(movie, settings, result))
-    for note in (*result.notes, *notes):
-        warn(f"Note: {note}")
-    say(f"Saved {', '.join(str(path) for path in (args.out, args.picture, args.save_settings) if path)}")
-    if not complete:
-        warn("Stopped before the end: these are the tracks so far.")
-    return 0 if complete else INTERRUPTED
+    note(*result.notes, *notes)
+    say_saved(args.out, args.picture, args.save_settings)
+    return status_after(complete)
 
 
 def _starts(args: argparse.Namespace, movie: Movie) -> np.ndarray | None:
@@ -86,27 +86,25 @@ def _starts(args: argparse.Namespace, movie: Movie) -> np.ndarray | None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    from napari_pctrack.io.project import PROJECT_ENDING
-    from napari_pctrack.io.tracks import FORMATS
+    from napari_pctrack.io.project import PROJECT_ENDING, is_project
+    from napari_pctrack.io.tracks import FORMATS, format_for
 
-    endings = list(dict.fromkeys([*(format.ending for format in FORMATS.values()), PROJECT_ENDING]))
-    if args.out.suffix.lower() not in endings:
-        raise PctrackError(f"Tracks cannot be saved as {args.out.name}. End the name in one of {', '.join(endings)}.")
-    if args.picture:
-        from napari_pctrack.io.figures import check_figure_path
-
-        check_figure_path(args.picture)
+    endings = dict.fromkeys(format.ending for format in FORMATS.values())
+    check_ending(args.out, "A file of tracks", *endings, PROJECT_ENDING)
+    if not is_project(args.out):
+        format_for(args.out)
+    check_picture(args.picture)
     inputs = [args.movie, args.starts, args.region, args.settings if args.settings != args.save_settings else None]
-    options.check_outputs([args.out, args.picture, args.save_settings], inputs)
+    check_outputs([args.out, args.picture, args.save_settings], inputs)
 
 
 def _save_tracks(path: Path, movie: Movie, settings: Settings, result: "Result") -> tuple[str, ...]:
     from napari_pctrack.analysis.intensity import measure_intensities
     from napari_pctrack.analysis.project import MovieReference, Project
-    from napari_pctrack.io.project import PROJECT_ENDING, write_project
+    from napari_pctrack.io.project import is_project, write_project
     from napari_pctrack.io.tracks import write_tracks
 
-    if path.suffix.lower() != PROJECT_ENDING:
+    if not is_project(path):
         return write_tracks(result.tracks, path, movie=movie)
     tracks = measure_intensities(result.tracks, movie, result.settings.spot_sigma)
     write_project(path, Project(tracks, settings, result.settings, movie.calibration, movie=MovieReference.to(movie)))

@@ -114,7 +114,9 @@ def _axes(path: Path, metadata: Any) -> tuple[Any, dict[str, Any]]:
 
 def write_geff(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
     """In pixels and frames, with the calibration as the axes' scale."""
-    geff = require("geff", "geff", "Writing GEFF")
+    from geff import GeffMetadata  # an extra, which format_for has checked for
+    from geff.core_io import write_arrays
+
     names = {"frame": "t"}
     axes = []
     for column, scale in scales(calibration).items():
@@ -122,7 +124,7 @@ def write_geff(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie
         if column in tracks:
             stated = {"scale": scale, "scaled_unit": scaled} if scale else {}
             axes.append({"name": names.get(column, column), "type": kind, "unit": unit, **stated})
-    metadata = geff.GeffMetadata(
+    metadata = GeffMetadata(
         directed=True,
         axes=axes,
         node_props_metadata={},
@@ -134,7 +136,7 @@ def write_geff(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie
     nodes = np.arange(len(tracks), dtype="uint64")
     edges = np.column_stack([nodes[:-1], nodes[1:]])[np.diff(tracks["track_id"]) == 0]
     with atomic_write(path) as temporary:
-        geff.core_io.write_arrays(temporary, nodes, props, edges, {}, metadata)
+        write_arrays(temporary, nodes, props, edges, {}, metadata)
     return []
 
 

@@ -9,14 +9,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from napari_pctrack.analysis.points import as_table
+from napari_pctrack.analysis.study import Study
+from napari_pctrack.analysis.units import as_calibration
 from napari_pctrack.errors import PctrackError, PctrackWarning
 from napari_pctrack.io import geff_graph, particle_xml, track_csv, trackmate_model
 from napari_pctrack.io.columns import header_score, recognise
+from napari_pctrack.io.extras import require
 from napari_pctrack.io.files import TIFF_SIGNATURES, is_zarr, refusing_damage, small_enough
+from napari_pctrack.io.project import is_project, read_project
 from napari_pctrack.io.tables import encoding_of, find_layout
-from napari_pctrack.io.track_file import TrackFile, leading_columns, tidy
+from napari_pctrack.io.track_file import TrackFile, tidy
 from napari_pctrack.io.xml_tags import opening_tags
-from napari_pctrack.movie import UNCALIBRATED, Calibration, Movie
+from napari_pctrack.movie import Calibration, Movie, as_movie
+from napari_pctrack.tracking.edits import in_order
+from napari_pctrack.tracking.result import axes_of
 
 
 @dataclass(frozen=True)
@@ -24,12 +31,13 @@ class Format:
     label: str
     ending: str
     write: Callable[[pd.DataFrame, Path, Calibration, Movie | None], list[str]]  # gives notes
+    extra: str = ""  # the package that it needs
 
 
 FORMATS = {  # the first of each ending is what that ending means
     "pctrack": Format("pctrack CSV", ".csv", track_csv.write_ours),
     "trackmate": Format("TrackMate model XML, for Fiji", ".xml", trackmate_model.write_model),
-    "geff": Format("GEFF", ".geff", geff_graph.write_geff),
+    "geff": Format("GEFF", ".geff", geff_graph.write_geff, "geff"),
     "trackpy": Format("trackpy CSV", ".csv", track_csv.write_trackpy),
     "trackmate-spots": Format("TrackMate spots CSV", ".csv", track_csv.write_trackmate_spots),
     "trackmate-simple": Format("TrackMate simple XML, for scripts", ".xml", particle_xml.write_simple),
@@ -65,7 +73,10 @@ def load_tracks(
     path: str | os.PathLike[str], calibration: Calibration | None = None, columns: Mapping[str, str] | None = None
 ) -> TrackFile:
     """Like read_tracks, with the file's calibration, format and notes. The format goes by content, not by name."""
-    path, given = small_enough(path), calibration or UNCALIBRATED
+    given = as_calibration(calibration)
+    if is_project(path):
+        return _shown_in_project(path, given)
+    path = small_enough(path)
     with refusing_damage(path, "tracks"), np.errstate(all="ignore"):
         if is_zarr(path):
             found = geff_graph.read_geff(path, given)
@@ -74,6 +85,16 @@ def load_tracks(
         else:
             found = track_csv.read_csv(path, given, columns)
         return tidy(found, path.name, given)
+
+
+def _shown_in_project(path: str | os.PathLike[str], given: Calibration) -> TrackFile:
+    """What the widget would export: the tracks that its filters let through, as they lie on the movie."""
+    study = Study(read_project(path))
+    notes = [study.left_out()] if study.project.filters else []
+    if study.project.drift is not None:
+        notes.append("The tracks are as they lie on the movie, with the drift still in them.")
+    tracks = study.shown_tracks().reset_index(drop=True)
+    return TrackFile(tracks, study.project.calibration.filled_from(given), tuple(filter(None, notes)))
 
 
 def is_tracks(path: str | os.PathLike[str]) -> bool:
@@ -119,17 +140,19 @@ def _read_xml(path: Path) -> TrackFile:
 
 
 def format_for(path: str | os.PathLike[str], format: str | None = None) -> Format:
-    """The format that is asked for, or else that the name's ending means."""
-    if format is not None:
-        if format not in FORMATS:
-            raise PctrackError(f"There is no format named {format!r}. The formats are: {', '.join(FORMATS)}.")
-        return FORMATS[format]
-    for known in FORMATS.values():
-        if Path(path).suffix.lower() == known.ending:
-            return known
-    raise PctrackError(
-        f"The ending of {Path(path).name} names no format of tracks. Use .csv, .xml (TrackMate) or .geff."
-    )
+    """The format that is asked for, or else that the name's ending means. One that cannot be written is refused."""
+    if format is None:
+        format = next((name for name, known in FORMATS.items() if known.ending == Path(path).suffix.lower()), None)
+    if format is None:
+        raise PctrackError(
+            f"The ending of {Path(path).name} names no format of tracks. Use .csv, .xml (TrackMate) or .geff."
+        )
+    if format not in FORMATS:
+        raise PctrackError(f"There is no format named {format!r}. The formats are: {', '.join(FORMATS)}.")
+    chosen = FORMATS[format]
+    if chosen.extra:
+        require(chosen.extra, chosen.extra, f"Writing {chosen.label}")
+    return chosen
 
 
 def write_tracks(
@@ -145,11 +168,10 @@ def write_tracks(
     The calibration is the movie's, unless given.
     """
     chosen = format_for(path, format)
-    if not isinstance(tracks, pd.DataFrame) or not {"track_id", "frame", "y", "x"} <= set(tracks.columns):
-        raise PctrackError("Tracks are a table with the columns track_id, frame, y and x, such as result.tracks.")
-    placed = np.isfinite(tracks[leading_columns(tracks)].to_numpy(float)).all(axis=1)
+    places = as_table(tracks)[["frame", *axes_of(tracks)]].to_numpy(float)
+    placed = np.isfinite(places).all(axis=1) & tracks["track_id"].notna().to_numpy()
     notes = [] if placed.all() else [f"{np.count_nonzero(~placed):,} points lack a position and are left out."]
-    table = tracks[placed].astype({"track_id": "int64", "frame": "int64"}).reset_index(drop=True)
-    table = table.sort_values(["track_id", "frame"], ignore_index=True)
-    known = (calibration or UNCALIBRATED).filled_from(movie.calibration if movie else None)
+    table = in_order(tracks[placed]).reset_index(drop=True)
+    movie = None if movie is None else as_movie(movie)
+    known = as_calibration(calibration).filled_from(movie.calibration if movie else None)
     return (*notes, *chosen.write(table, Path(path), known, movie))
