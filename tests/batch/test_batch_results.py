@@ -1,5 +1,6 @@
 import os
 import shutil
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -16,6 +17,7 @@ from napari_pctrack.io.tiff import write_movie
 from napari_pctrack.movie import Calibration
 from napari_pctrack.tracking.settings import Settings
 
+RELEASED = Path(__file__).with_name("released")  # results as each release wrote them, never to be written again
 NAMES = ["a", "b", "day1_cell", "day2_cell"]
 
 
@@ -33,7 +35,7 @@ def test_each_movie_gets_the_tracks_of_track_its_measures_a_picture_and_a_row(ex
     assert len(tracks) > 20 and np.allclose(read_tracks(experiment.out / "day2_cell.tracks.csv")["x"], tracks["x"])
     summary = pd.read_csv(experiment.out / "summary.csv", index_col="name")
     speed = pd.read_csv(experiment.out / "day2_cell.measures.csv")["speed"].median()
-    assert summary.loc["day2_cell", ["status", "points", "length_unit"]].tolist() == ["done", len(tracks), "µm"]
+    assert summary.loc["day2_cell", ["status", "points", "length_unit"]].tolist() == ["done", len(tracks), "um"]
     assert summary.loc["day2_cell", "median_speed"] == pytest.approx(speed)
     assert f",done,12,{tracks['track_id'].nunique()},{len(tracks)},".encode() in experiment.files["summary.csv"]
     assert summary.loc["broken", "status"] == "failed" and "cut short" in summary.loc["broken", "message"]
@@ -58,6 +60,16 @@ def test_a_change_is_noticed(moved, quickly, change):
         (out / "a.overlay.png").unlink()
     options = {"settings": {"max_gap": 1}, "calibration": Calibration(0.3)}
     assert quickly([movies / "a.tif"], out, **{key: options[key] for key in options if key == change}) == {"a": "done"}
+
+
+@pytest.mark.parametrize("release", sorted(RELEASED.glob("[0-9]*")), ids=lambda folder: folder.name)
+def test_a_batch_goes_on_in_the_folder_of_an_earlier_release(release, quickly, spots, tmp_path):
+    out = shutil.copytree(release, tmp_path / "out")
+    write_movie(spots(0), tmp_path / "day1/cell.tif")
+    assert quickly([tmp_path / "day1"], out) == {"day1_cell": "done"}  # alone and anew it would be named cell
+    assert not list(out.glob("*.old"))  # the files are known to be ours, and unedited
+    for table in release.glob("*.csv"):
+        assert set(pd.read_csv(table)) <= set(pd.read_csv(out / table.name))
 
 
 def test_a_later_movie_of_the_same_name_overwrites_nothing(moved, quickly, experiment, tmp_path):

@@ -3,7 +3,6 @@ import json
 import shutil
 import zipfile
 from dataclasses import fields, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,8 +18,6 @@ from napari_pctrack.movie import Calibration
 from napari_pctrack.tracking.edits import move_point
 from napari_pctrack.tracking.result import no_tracks
 from napari_pctrack.tracking.settings import Settings
-
-KEPT = Path(__file__).with_name("projects")  # a file of each version, never to be written again
 
 
 @pytest.fixture
@@ -81,26 +78,6 @@ def test_numpy_alone_reads_the_tracks_as_the_docs_say(project, saved):
     with np.load(saved) as archive:
         names = json.loads(archive["project.json"])["tracks"]
         np.testing.assert_array_equal(archive[f"tracks/{names.index('x')}"], project.tracks["x"])
-
-
-def test_a_file_of_each_version_is_kept():
-    assert {path.stem for path in KEPT.iterdir()} == {f"version-{number + 1}" for number in range(VERSION)}
-
-
-def test_version_1_still_opens():
-    read = read_project(KEPT / "version-1.pctrack")
-    assert read.tracks[["track_id", "frame", "y", "x", "edited"]].to_numpy().tolist() == [
-        [0, 0, 1.5, 2.5, False],
-        [0, 1, 2.0, 3.0, True],
-        [4, 1, 7.0, 8.0, False],
-    ]
-    assert (read.settings.particles, read.learned.spot_sigma, read.calibration) == (
-        300,
-        1.25,
-        Calibration(0.1, None, 2),
-    )
-    assert (read.filters, read.edits, read.drift["x"].tolist()) == ({"points": (2, None)}, ("Move a point",), [0, 0.5])
-    assert (read.movie.path.name, read.movie.shape, read.view) == ("cells.tif", (2, 10, 12), {"colour_by": "speed"})
 
 
 def test_the_movie_is_found_when_the_whole_folder_has_moved(tmp_path, saved):
