@@ -140,7 +140,7 @@ def write_geff(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie
     return []
 
 
-def _prop(column: pd.Series) -> dict[str, Any]:
+def _prop(column: pd.Series) -> Any:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return {"values": column.to_numpy(), "missing": None}
     if pd.api.types.is_numeric_dtype(column):
