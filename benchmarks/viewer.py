@@ -3,7 +3,7 @@
     xvfb-run -a -s '-screen 0 1366x768x24' python benchmarks/viewer.py
 
 Each time runs until the table, the plot and the layers are current. Painting the canvas is the graphics card's work, or
-without one a slow imitation's, and is stated apart. Exits 1 if an action takes much longer than feels immediate.
+without one a slow imitation's, and is stated apart. Exits 1 if an action takes longer than feels immediate.
 """
 
 import os
@@ -17,8 +17,6 @@ from analysis import FRAMES, IMMEDIATE, LENGTH, SIZE, make_tracks
 from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
 from napari_pctrack.gui.launch import open_dock
-
-ALLOWED = 1.5 * IMMEDIATE
 
 
 def main() -> int:
@@ -41,7 +39,7 @@ def main() -> int:
         """The times of an edit to track 5000 in frame 520, and of undoing it."""
         times = []
         for _ in range(5):
-            seconds(lambda: (correct.choose(5000), bench.movies.go_to(520)))
+            seconds(lambda: (correct.choose(5000), bench.view.go_to(520)))
             before = state.tracks
             took = seconds(action)
             assert state.tracks is not before, state.message
@@ -72,9 +70,9 @@ def main() -> int:
     viewer.close()
 
     for name, took in times.items():
-        print(f"{name:<26}{took:8.3f} s{'  too slow' * bool(took > ALLOWED)}")
+        print(f"{name:<26}{took:8.3f} s{'  too slow' * bool(took > IMMEDIATE)}")
     print(f"Painting the canvas adds {painting:.3f} s on this screen.")
-    return int(max(times.values()) > ALLOWED)
+    return int(max(times.values()) > IMMEDIATE)
 
 
 if __name__ == "__main__":

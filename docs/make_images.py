@@ -57,7 +57,7 @@ def film(milliseconds):
 
 stills, durations = [], []
 bench.movies.add(sample_layers("vesicles"))
-bench.movies.go_to(FRAME)
+bench.view.go_to(FRAME)
 film(900)
 spots = state.truth[state.truth["frame"] == FRAME]
 dock.track.click_mode.click()
@@ -72,7 +72,7 @@ wait()
 dock.track.dialog.grab().save(str(IMAGES / "compare.png"))
 dock.track.dialog.close()
 
-bench.movies.fit_view()
+bench.view.fit()
 dock.track.track_all.click()
 save("widget")
 film(900)
@@ -85,11 +85,11 @@ wait()
 pick(dock.plots.choice, "Kymograph")
 state.say()
 for frame in range(0, FRAME, 2):
-    bench.movies.go_to(frame)
+    bench.view.go_to(frame)
     film(200)
 stills[0].save(IMAGES / "tracking.gif", save_all=True, append_images=stills[1:], duration=durations, loop=0)
-bench.movies.go_to(FRAME)
-bench.reveal_selected()
+bench.view.go_to(FRAME)
+bench.view.reveal_selected()
 save("inspect")
 
 state.selected = None

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from napari.utils.shortcuts import default_shortcuts
-from qtpy.QtCore import QPointF, Qt
+from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QAction
 
@@ -102,6 +102,29 @@ def test_next_doubt_finds_a_jump_and_it_is_here_mends_it(user, pixels, paths):
     assert user.state.automatic == {1}
     user.key("U")
     assert user.state.automatic == {0, 1}
+
+
+def test_back_returns_to_the_doubt_before_and_track_back_mends_the_start(user, pixels, paths):
+    user.show(pixels)
+    wrong = paths[paths["track_id"] < 2].copy()
+    wrong.loc[(wrong["track_id"] == 0) & (wrong["frame"] < 4), "y"] += 12
+    wrong.loc[(wrong["track_id"] == 1) & (wrong["frame"] >= 9), "y"] += 6
+    user.state.add_tracks(wrong)
+    user.turn_to("Inspect")
+    buttons = user.dock.correct.buttons
+    place = buttons["next_doubt"].mapTo(user.dock, QPoint())
+    user.press(buttons["next_doubt"])
+    user.press(buttons["next_doubt"])
+    assert (user.state.selected, user.state.frame) == (1, 9)
+    assert buttons["next_doubt"].mapTo(user.dock, QPoint()) == place  # or Delete could come under the pointer
+    user.press(buttons["last_doubt"])
+    assert (user.state.selected, user.state.frame) == (0, 4) and not buttons["last_doubt"].isEnabled()
+
+    user.press(buttons["backward"])
+    user.click(12, 16)
+    mended = user.state.tracks.query("track_id == 0")[["y", "x"]].to_numpy()
+    assert mended == pytest.approx(paths[["y", "x"]][:12].to_numpy(), abs=0.5)
+    assert user.message == "Done: Track 0 again, backward from frame 4."
 
 
 def test_table_plots_and_canvas_follow_one_another(user, pixels, paths):

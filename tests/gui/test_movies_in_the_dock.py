@@ -20,7 +20,7 @@ def test_doubtful_axes_are_noted_and_one_control_changes_them(user, pixels, tmp_
     user.open(write(tmp_path / "<b>cells.tif", np.stack([pixels, pixels], axis=1), "ZCYX"))
     panel = user.dock.movie
     assert "slices are read as time points" in panel.note.text()
-    assert panel.summary.text() == "12 frames of 50 × 64; 0.25 µm/px, 3 s/frame"
+    assert panel.summary.text() == "12 frames of 50 × 64\n0.25 µm/px, 3 s/frame"
     assert panel.axes.currentText() == "TCYX" and len(user.viewer.layers) == 2
     user.pick(panel.channel, "1")
     assert panel.width() < user.dock.width()
@@ -49,6 +49,45 @@ def test_movies_with_and_without_calibration_can_be_open_together(user, pixels, 
     user.pick(user.dock.movie.layer, "microns.tif")
     assert str(user.viewer.layers.extent.units[-1]) == "micrometer"
     assert [layer.visible for layer in user.viewer.layers] == [True, False]
+
+
+def test_the_sliders_and_the_home_button_serve_the_movie_in_view(user, pixels, paths, tmp_path):
+    dims, camera = user.viewer.dims, user.viewer.scene.camera
+
+    def sliders():
+        return {dims.axis_labels[axis]: dims.nsteps[axis] for axis in dims.not_displayed if dims.nsteps[axis] > 1}
+
+    user.open(write(tmp_path / "volume.tif", np.stack([pixels[:4, :24, :24]] * 5, axis=1), "TZYX"))
+    user.open(write(tmp_path / "flat.tif", pixels, "TYX"))
+    user.state.add_tracks(paths)
+    user.wait()
+    assert sliders() == {"frame": 12}
+    dims.set_current_step(dims.axis_labels.index("frame", -3), 9)
+    user.wait()
+    assert user.drawn("Positions")[0] == pytest.approx([9, 3, 18.5 / 4])
+
+    user.pick(user.dock.movie.layer, "volume.tif")
+    assert sliders() == {"frame": 4, "z": 5} and dims.current_step[:2] == (0, 2)
+    user.viewer.reset_view()
+    assert camera.center[-2:] == pytest.approx([11.5 / 4] * 2)
+    user.viewer.layers["flat.tif"].visible = True
+    assert sliders()["z"] > 5
+
+
+def test_a_corrected_calibration_rescales_the_movie_and_all_that_lies_on_it(user, pixels, paths, tmp_path):
+    tifffile.imwrite(tmp_path / "bare.tif", pixels)
+    user.open(tmp_path / "bare.tif")
+    image, marks = user.viewer.layers[0], user.viewer.add_points([[12, 14]])
+    user.state.add_tracks(paths)
+    user.turn_to("Measure")
+    for typed, size, unit in ("0.5", 0.5, "micrometer"), ("", 1, "pixel"):
+        user.type(user.dock.calibration.fields["pixel_size"], typed)
+        assert image.scale.tolist() == [1, size, size] and str(user.viewer.layers.extent.units[-1]) == unit
+        assert user.drawn("Positions")[0] == pytest.approx([0, 12 * size, 14 * size])
+        assert marks.data_to_world(marks.data[0]) == pytest.approx([12 * size, 14 * size])
+        user.state.selected = None
+        user.click(30 * size, 48 * size)
+        assert user.state.selected == 1
 
 
 def test_a_file_that_will_not_open_leaves_the_movie_and_its_tracks(user, pixels, tmp_path):

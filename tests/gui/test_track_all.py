@@ -3,8 +3,8 @@ import pytest
 from qtpy.QtWidgets import QScrollArea
 
 from napari_pctrack.gui.dock import Dock
+from napari_pctrack.gui.engine import Job
 from napari_pctrack.gui.hooks import sample_layers
-from napari_pctrack.gui.runs import Job
 from napari_pctrack.simulate import compare
 from napari_pctrack.tracking.result import Progress, Result
 from napari_pctrack.tracking.settings import SPECS, Settings
@@ -15,7 +15,7 @@ def endless(paths, monkeypatch):
     """A run that has found three tracks and goes on until it is stopped."""
     import time
 
-    monkeypatch.setattr("napari_pctrack.gui.runs.LIVE_EVERY", 0.05)
+    monkeypatch.setattr("napari_pctrack.gui.engine.LIVE_EVERY", 0.05)
 
     def steps(*_):
         while True:

@@ -5,13 +5,14 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Shapes
 from psygnal import Signal
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 
 from napari_pctrack.gui.movie_layers import OVERLAY
 from napari_pctrack.gui.movies import Movies
 from napari_pctrack.gui.regions import in_pixels
 from napari_pctrack.gui.runs import Runs
 from napari_pctrack.gui.state import State
+from napari_pctrack.gui.timers import one_shot
 
 
 class Boxes(QObject):
@@ -21,9 +22,7 @@ class Boxes(QObject):
         super().__init__(parent)
         self.layer: Shapes | None = None
         self._viewer, self._state, self._movies, self._runs = viewer, state, movies, runs
-        self._timer = QTimer(self)  # a layer cannot be removed within its own event
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._finish)
+        self._timer = one_shot(self, self._finish)  # a layer cannot be removed within its own event
         viewer.layers.events.removed.connect(self._layer_removed)
         state.events.movie.connect(self._movie_changed)
 

@@ -83,6 +83,5 @@ class Clicks:
         state = self._state
         here = state.passing[state.passing["frame"] == point[0]]
         here = here[here["track_id"] != but]
-        sigma = np.asarray((state.learned and state.learned.spot_sigma) or 1.5)
-        distances = np.linalg.norm((points_of(here) - point)[:, 1:] / sigma, axis=1)
+        distances = np.linalg.norm((points_of(here) - point)[:, 1:] / state.spot_sigma, axis=1)
         return int(here["track_id"].iloc[np.nanargmin(distances)]) if (distances <= REACH).any() else None

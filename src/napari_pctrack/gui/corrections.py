@@ -10,7 +10,8 @@ import pandas as pd
 
 from napari_pctrack.analysis.history import Change
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui.runs import Job, Runs
+from napari_pctrack.gui.engine import Job
+from napari_pctrack.gui.runs import Runs
 from napari_pctrack.gui.state import State
 from napari_pctrack.tracking import edits
 from napari_pctrack.tracking.result import Progress, Result

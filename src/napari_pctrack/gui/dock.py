@@ -43,7 +43,7 @@ class Dock(QWidget):
         self.tabs = QTabWidget()
         self.add_tab("Track", self.movie, self.track, self.results)
         self._result_tabs = (
-            self.add_tab("Inspect", self.table, self.correct, self.plots),
+            self.add_tab("Inspect", self.correct, self.table, self.plots),  # on top, no message can shift the buttons
             self.add_tab("Filter", self.filter),
             self.add_tab("Measure", self.calibration, self.ensemble, self.export),
         )

@@ -4,6 +4,8 @@ from os import PathLike
 from pathlib import Path
 
 import napari
+from napari.settings import get_settings
+from qtpy.QtCore import QRect, QSize
 from qtpy.QtWidgets import QApplication
 
 from napari_pctrack.gui.dock import Dock
@@ -11,6 +13,9 @@ from napari_pctrack.gui.hooks import sample_layers
 from napari_pctrack.gui.movie_layers import movie_layers
 from napari_pctrack.io.movies import open_movie
 from napari_pctrack.io.project import is_project, read_project
+
+ROOMY = QSize(1500, 950)
+TITLE_BAR = 30  # px
 
 
 def launch(
@@ -27,12 +32,21 @@ def launch(
     project = read_project(path) if path is not None and is_project(path) else None
     if path is not None and project is None:
         layers = movie_layers(open_movie(path, axes, channel, position))
-    dock = open_dock(napari.Viewer(title="napari: pcTrack"))
+    dock = open_dock(_new_viewer())
     if layers:
         dock.bench.movies.add(layers, channel)
     if path is not None and project is not None:
         dock.bench.projects.take_up(project, Path(path))
     napari.run()
+
+
+def _new_viewer() -> napari.Viewer:
+    viewer = napari.Viewer(title="napari: pcTrack")
+    if get_settings().application.window_size is None:  # napari's first window leaves a movie no room beside the dock
+        window = viewer.window.main_menu.window()
+        free = window.screen().availableGeometry().adjusted(0, TITLE_BAR, 0, 0)
+        window.setGeometry(QRect(free.topLeft(), free.size().boundedTo(ROOMY)))
+    return viewer
 
 
 def open_dock(viewer: napari.Viewer) -> Dock:

@@ -39,14 +39,13 @@ def tracks(table: pd.DataFrame, place: Placement, shades: Shades = None) -> Draw
         return None
     ids = table["track_id"].to_numpy()
     labels = ids if ids[0] >= 0 and ids[-1] <= LARGEST_ID else pd.factorize(ids)[0]
-    features = table.select_dtypes(["number", "bool"]).drop(columns=axes_of(table)).astype(float)
-    features = features.where(np.isfinite(features))
-    features = features.fillna(features.min()).fillna(0)  # one NaN would make every track invisible
+    numbers = table.select_dtypes(["number", "bool"]).drop(columns=axes_of(table))
+    features = {name: _filled(column.to_numpy(float, na_value=np.nan)) for name, column in numbers.items()}
     if shades is not None:
         features["measure"] = _shades(ids, shades)
     return {
         "data": np.column_stack([labels, place.embed(points_of(table))[:, place.axes.index("T") :]]),
-        "features": features.assign(track_id=ids, colour=_hues(ids)).reset_index(drop=True),
+        "features": pd.DataFrame(features | {"track_id": ids, "colour": _hues(ids)}),
     }
 
 
@@ -147,12 +146,19 @@ def dummies(belief: Belief | None, frame: int, place: Placement) -> Drawing:
 
 def points_of(table: pd.DataFrame) -> np.ndarray:
     """Rows (frame, [z,] y, x)."""
-    return table[["frame", *axes_of(table)]].to_numpy(float)
+    return np.column_stack([table[name].to_numpy(float) for name in ("frame", *axes_of(table))])
 
 
 def _drawable(table: pd.DataFrame) -> pd.DataFrame:
     points = points_of(table)
-    return table[np.isfinite(points).all(axis=1) & (points[:, 0] >= 0)]
+    fine = np.isfinite(points).all(axis=1) & (points[:, 0] >= 0)
+    return table if fine.all() else table[fine]
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    """One NaN in the colouring feature would make every track invisible."""
+    known = np.isfinite(values)
+    return np.where(known, values, values[known].min() if known.any() else 0)
 
 
 def _colours(ids: np.ndarray, shades: Shades) -> np.ndarray:

@@ -31,14 +31,9 @@ AXIS_LABELS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "c": "C", "channel
 
 
 def movie_layers(movie: Movie, truth: pd.DataFrame | None = None, show_truth: bool = True) -> list[LayerData]:
-    """A lazy layer for each channel, and one for the true tracks. Space is in µm where known; time stays in frames."""
-    dims, size = len(movie.shape) - 1, movie.pixel_size or 1.0
-    depth = movie.z_step if movie.pixel_size and movie.z_step else size
-    shared = {
-        "scale": (1.0, *(depth, size, size)[-dims:]),
-        "units": units_of(movie),
-        "axis_labels": ("frame", *"zyx"[-dims:]),
-    }
+    """A lazy layer for each channel, and one for the true tracks."""
+    dims = len(movie.shape) - 1
+    shared = scaling(movie.calibration, dims + 1) | {"axis_labels": ("frame", *"zyx"[-dims:])}
     group, names, layers = uuid4().hex, movie.origin.channel_names, []
     for channel in range(movie.channels):
         one = movie.with_channel(channel)
@@ -57,8 +52,11 @@ def movie_layers(movie: Movie, truth: pd.DataFrame | None = None, show_truth: bo
     return layers
 
 
-def units_of(movie: Movie) -> tuple[str, ...]:
-    return ("pixel", *["um" if movie.pixel_size else "pixel"] * (len(movie.shape) - 1))
+def scaling(calibration: Calibration, ndim: int) -> dict[str, Any]:
+    """The scale and units of a layer (frame, [z,] y, x). Space is in µm where known; time stays in frames."""
+    size, unit = (calibration.pixel_size, "um") if calibration.pixel_size else (1.0, "pixel")
+    depth = calibration.z_step if calibration.pixel_size and calibration.z_step else size
+    return {"scale": (1.0, *(depth, size, size)[1 - ndim :]), "units": ("pixel", *[unit] * (ndim - 1))}
 
 
 def own_movie(layer: Layer) -> Movie | None:

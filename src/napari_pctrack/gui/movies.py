@@ -1,6 +1,6 @@
 """Which layer is the movie, how it is read, and where it lies in the viewer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from napari_pctrack.gui.movie_layers import (
     movie_layers,
     movie_of,
     own_movie,
-    units_of,
+    scaling,
 )
 from napari_pctrack.gui.placement import Placement
 from napari_pctrack.gui.state import State
@@ -33,10 +33,12 @@ TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
 class Movies:
-    """Ties `state.movie` and `state.frame` to an image layer."""
+    """Ties `state.movie` to an image layer."""
 
     chosen = Signal()  # `layer` or `refused` changed
     moved = Signal()  # `place` changed
+    entered = Signal()  # the user turned to another movie, and wants to see it
+    rescaled = Signal()  # the layers took another calibration
 
     def __init__(self, viewer: ViewerModel, state: State, worker: Worker) -> None:
         self.layer: Image | None = None
@@ -46,7 +48,7 @@ class Movies:
         self._adding = False
         viewer.layers.events.inserted.connect(self._layer_inserted, position="last")
         viewer.layers.events.removed.connect(self._layer_removed)
-        viewer.dims.events.point.connect(self._follow_slider)
+        state.events.calibration.connect(self._rescale)
         images = [layer for layer in viewer.layers if isinstance(layer, Image)]
         if images:
             self.choose(max(reversed(images), key=lambda layer: (layer.ndim > 2, layer in viewer.layers.selection)))
@@ -83,8 +85,7 @@ class Movies:
             self._adding = False
         self.choose(added[min(channel, len(added) - 1)])
         self._viewer.layers.selection.active = self.layer
-        self.go_to(0)
-        self.fit_view()
+        self.entered.emit()
 
     def choose(self, layer: Image, axes: str | None = None, channel: int = 0, position: int = 0) -> None:
         self._release()
@@ -96,12 +97,14 @@ class Movies:
             self._state.say()
             self._state.open(movie, key, layer.metadata.get(TRUTH) if movie is own_movie(layer) else None)
             self._uncover(layer)
-            self._share_units(units_of(own) if (own := own_movie(layer)) else layer.units)
+            self._share_units(
+                scaling(own.calibration, layer.ndim)["units"] if (own := own_movie(layer)) else layer.units
+            )
             self._lay_out()
-            self._show_channel()
         for name in TRANSFORM_EVENTS:
             getattr(layer.events, name).connect(self._lay_out)
         layer.events.data.connect(self._pixels_replaced)
+        self._rescale()
         self.chosen.emit()
 
     def put_away(self) -> None:
@@ -134,38 +137,6 @@ class Movies:
                 return
         self.open(origin.path, origin.axes, channel, position)
 
-    def go_to(self, frame: int, point: np.ndarray | None = None) -> None:
-        """Move the sliders to a frame, and to the slice of a point ([z,] y, x)."""
-        if self.place:
-            where = np.zeros(len(self.place.columns) - 1) if point is None else np.rint(point)
-            self._set_sliders("T" if point is None else "TZ", np.r_[frame, where])
-        else:
-            self._viewer.dims.set_point(0, frame)
-
-    def keep_in_view(self, point: np.ndarray) -> None:
-        """Pan to a point ([z,] y, x) if it is off the canvas."""
-        if self.place and self._viewer.dims.ndisplay == 2:
-            camera, centre = self._viewer.scene.camera, self._on_canvas(self.place, point)
-            if (np.abs(centre - camera.center[-2:]) * camera.zoom > np.array(self._viewer.canvas.size) / 2).any():
-                camera.center = tuple(centre)
-
-    def fit_view(self) -> None:
-        """Fill the canvas with the movie, whatever else is open."""
-        if self.place and self._state.movie and self._viewer.dims.ndisplay == 2:
-            size = np.array(self._state.movie.shape[1:])
-            self.zoom_to((size - 1) / 2, 1.05 * size[-2:])
-
-    def zoom_to(self, point: np.ndarray, size: np.ndarray) -> None:
-        """Centre the canvas on a point ([z,] y, x), with at least (height, width) pixels in view."""
-        if self.place:
-            viewer, pixel = self._viewer, self.place.transform()["scale"][self.place.columns[-2:]]
-            viewer.scene.camera.center = tuple(self._on_canvas(self.place, point))
-            viewer.scene.camera.zoom = float(np.min(np.array(viewer.canvas.size) / (size * pixel)))
-
-    def _on_canvas(self, place: Placement, point: np.ndarray) -> np.ndarray:
-        dims = self._viewer.dims
-        return np.r_[dims.point[: -len(place.axes)], place.world(np.r_[0, point][None])[0]][list(dims.displayed)]
-
     def _load(self, saying: str, read: Callable[[], list[LayerData]], failed: Callable, channel: int = 0) -> None:
         self._state.say(saying)
         self._worker.run(read, partial(self.add, channel=channel), failed)
@@ -188,11 +159,33 @@ class Movies:
                 other.visible = False
         layer.visible = True
 
-    def _share_units(self, units: tuple[Any, ...]) -> None:
+    def _share_units(self, units: tuple[Any, ...], also: Collection[Layer] = ()) -> None:
         """All our layers take the units of the movie in view, or napari would warn of a mix at every change."""
         for other in self._viewer.layers:
-            if GROUP in other.metadata or OVERLAY in other.metadata:
+            if GROUP in other.metadata or OVERLAY in other.metadata or other in also:
                 other.units = (*["pixel"] * other.ndim, *units)[-other.ndim :]
+
+    def _rescale(self) -> None:
+        """Our own layers follow the calibration, and so does what the user drew on them. Other images are not ours."""
+        layer, movie = self.layer, self._state.movie
+        if layer is None or movie is None or movie is not own_movie(layer):
+            return
+        wanted = scaling(self._state.calibration, layer.ndim)
+        growth = np.divide(wanted["scale"], layer.scale)
+        if np.allclose(growth, 1) and layer.units[-1].is_compatible_with("um") == (wanted["units"][-1] == "um"):
+            return
+        drawings = [
+            other
+            for other in self._viewer.layers
+            if not isinstance(other, Image)
+            and not {GROUP, OVERLAY} & other.metadata.keys()
+            and np.allclose(other.scale[-2:], layer.scale[-2:])
+        ]
+        for other in *self._group(layer), *drawings:
+            factors = np.r_[np.ones(other.ndim), growth][-other.ndim :]
+            other.scale, other.translate = other.scale * factors, other.translate * factors
+        self._share_units(wanted["units"], drawings)
+        self.rescaled.emit()
 
     def _release(self) -> None:
         if self.layer is not None:
@@ -205,26 +198,7 @@ class Movies:
     def _lay_out(self) -> None:
         if self.layer is not None and self._state.movie is not None:
             self.place = Placement.of(self.layer, self._state.movie)
-            self._follow_slider()
             self.moved.emit()
-
-    def _show_channel(self) -> None:
-        if self.place:
-            self._set_sliders("CP", np.zeros(len(self.place.columns)))
-
-    def _set_sliders(self, letters: str, point: np.ndarray) -> None:
-        assert self.place
-        world, skipped = self.place.world(point[None])[0], self._viewer.dims.ndim - len(self.place.axes)
-        for axis, letter in enumerate(self.place.axes):
-            if letter in letters and skipped >= 0:
-                self._viewer.dims.set_point(skipped + axis, world[axis])
-
-    def _follow_slider(self) -> None:
-        point = self._viewer.dims.point
-        if self.place is None:
-            self._state.frame = round(point[0])
-        elif len(point) >= len(self.place.axes):
-            self._state.frame = int(self.place.pixels(point)[0, 0])
 
     def _pixels_replaced(self) -> None:
         if self.layer is not None:
@@ -241,6 +215,8 @@ class Movies:
         )
         if self._state.movie is None or (opened and not sibling):
             self.choose(layer)
+            if opened:
+                self.entered.emit()
 
     def _layer_removed(self, event: Any) -> None:
         if event.value is self.layer:

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Layer, Tracks
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 
 from napari_pctrack.gui import layer_data, styles
 from napari_pctrack.gui.layer_data import Drawing
 from napari_pctrack.gui.movie_layers import OVERLAY, TRACKS
 from napari_pctrack.gui.movies import Movies
 from napari_pctrack.gui.placement import Placement
-from napari_pctrack.gui.state import State
+from napari_pctrack.gui.state import USUAL_SIGMA, State, track_count
+from napari_pctrack.gui.timers import one_shot
 from napari_pctrack.tracking.result import axes_of
 
 MANY_POINTS = 100_000  # napari needs a third of a second to take in so many
@@ -43,12 +44,10 @@ class Overlays(QObject):
         self._dismissed: set[str] = set()
         self._place: Placement | None = None
         self._stretch: int | None = None
-        self._sigma, self._few = 1.5, True
+        self._sigma, self._few = USUAL_SIGMA, True
         self._shades: layer_data.Shades = None
         # Drawing waits for the event loop: many changes make one drawing, and none falls within an event of napari's.
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._draw)
+        self._timer = one_shot(self, self._draw)
         state.events.connect(self._state_changed)
         movies.moved.connect(self._moved)
         viewer.dims.events.point.connect(self._slice_changed)
@@ -98,8 +97,8 @@ class Overlays(QObject):
             self._place = place
             for kind in list(self.layers):
                 self._remove(kind)
-        if state.learned and state.learned.spot_sigma:
-            self._sigma = float(np.ravel(state.learned.spot_sigma)[-1])
+        if state.learned:  # otherwise the rings keep their size while it is learned again
+            self._sigma = float(state.spot_sigma[-1])
         if "tracks" in stale:
             by = state.colour_by if state.live is None else None
             self._shades = layer_data.shades_of(state.study.shown_measures(), by) if by else None
@@ -162,7 +161,7 @@ class Overlays(QObject):
             drawing["metadata"][TRACKS] = state.shown, state.calibration
             if self._shades is not None and (layer is None or "measure" not in layer.features):
                 drawing["color_by"] = "measure"
-            few = state.shown["track_id"].nunique() <= styles.FEW_TRACKS
+            few = track_count(state.shown) <= styles.FEW_TRACKS
             if layer is None or few != self._few:  # otherwise the lengths are the user's to change
                 frames = len(state.movie) if state.movie else int(state.shown["frame"].max()) + 1
                 drawing |= {"tail_length": 5 * frames if few else styles.TAIL, "head_length": frames if few else 0}
@@ -198,5 +197,6 @@ def _update(layer: Layer, drawing: dict[str, Any]) -> None:
         return
     with layer.events.blocker_all():  # each change would redraw the layer and recompute all sliders
         for name, value in drawing.items():
-            setattr(layer, name, value)
+            if not (isinstance(value, float) and np.all(getattr(layer, name) == value)):  # a size redraws the thumbnail
+                setattr(layer, name, value)
     layer.refresh(extent=False, thumbnail=False, highlight=False)

@@ -1,18 +1,18 @@
-"""Saving and reopening projects, and keeping unsaved work safe."""
+"""Saving and reopening projects, and asking about unsaved work before the window closes."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject, QTimer
-from qtpy.QtWidgets import QFileDialog, QMessageBox
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QOpenGLWidget
 
 from napari_pctrack.analysis.project import MovieReference, Project
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.gui.copies import Copies
 from napari_pctrack.gui.dialogs import ask_where
 from napari_pctrack.gui.movie_layers import LayerData, movie_layers
 from napari_pctrack.gui.movies import Movies
@@ -22,10 +22,8 @@ from napari_pctrack.gui.state import State
 from napari_pctrack.gui.work import Work
 from napari_pctrack.gui.worker import Worker
 from napari_pctrack.io.project import PROJECT_ENDING, MovieMoved, open_project_movie, read_project, write_project
-from napari_pctrack.io.recovery import Autosave
 from napari_pctrack.simulate import SAMPLES, simulate
 
-KEEP_AFTER = 500  # ms: a burst of edits is written once, and the writing does not slow the drawing
 Answer = QMessageBox.StandardButton
 
 
@@ -33,12 +31,7 @@ class Projects(QObject):
     def __init__(self, state: State, movies: Movies, runs: Runs, files: Worker, window: Any) -> None:
         super().__init__(window)
         self._state, self._movies, self._runs, self._files, self._window = state, movies, runs, files, window
-        self._autosaves: dict[Work, tuple[Autosave, Project]] = {}
-        self._given_up = False
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self.keep_unsaved)
-        state.events.project.connect(self._changed)
+        self._copies = Copies(state, files, self)
         window.installEventFilter(self)
 
     def save_as(self) -> None:
@@ -84,57 +77,34 @@ class Projects(QObject):
         else:
             self._files.run(partial(_layers_of, reference, movie_path), lambda found: show(*found), missing)
 
-    def keep_unsaved(self) -> None:
-        """Bring the copies on disk up to date."""
-        wanted = [work for work in self._state.works if work.unsaved and not self._given_up]
-        for work in set(self._autosaves).difference(wanted):
-            self._autosaves.pop(work)[0].discard()
-        for work in wanted:
-            self._keep(work)
-
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if event is not None and event.type() == QEvent.Type.Close:
-            self._given_up = False
-            if event.spontaneous() and not self.may_close():  # a script that closes the window is not asked
+            # A script's viewer.close() has taken the canvas down by now. It is past stopping, and nobody may be there.
+            canvas = self._window.centralWidget().findChild(QOpenGLWidget)
+            if canvas and canvas.isVisible() and not self.may_close():
                 event.ignore()
                 return True
         elif event is not None and event.type() == QEvent.Type.Hide:
-            self.keep_unsaved()
+            self._copies.update()
         return False
 
     def may_close(self) -> bool:
         unsaved = [work for work in self._state.works if work.unsaved]
         if not unsaved:
             return True
-        question = f"Your work on {count(len(unsaved), 'movie')} is not saved in a project. Save it before closing?"
+        names = ", ".join(dict.fromkeys(work.study.project.movie.name for work in unsaved if work.study.project.movie))
+        question = (
+            f"Your work{f' on {escape(names)}' if names else ''} is not saved in a project.<br>Save it before closing?"
+        )
         answer = QMessageBox.question(self._window, "pcTrack", question, Answer.Save | Answer.Discard | Answer.Cancel)
-        self._given_up = answer == Answer.Discard
+        self._copies.give_up(unsaved if answer == Answer.Discard else [])
         with self._state.showing_errors():
             for work in unsaved if answer == Answer.Save else ():
                 if not (path := self._ask_where(work)):
                     break
                 write_project(path, work.to_save(self._state.settings))
                 self._saved(work, work.study.project, path)
-        return self._given_up or not any(work.unsaved for work in unsaved)
-
-    def _changed(self) -> None:
-        self._given_up = False
-        if not self._timer.isActive():
-            self._timer.start(KEEP_AFTER)
-
-    def _keep(self, work: Work, then: Callable[[], Any] | None = None) -> None:
-        autosave, kept = self._autosaves.get(work) or (Autosave(), None)
-
-        def written(outcome: Future[None]) -> None:
-            if not outcome.cancelled() and (error := outcome.exception()):
-                self._files.post(self._state.complain, f"No copy of your unsaved work could be kept. {error}")
-            elif not outcome.cancelled() and then:
-                with suppress(OSError):
-                    then()
-
-        if kept is not work.study.project:
-            self._autosaves[work] = autosave, work.study.project
-            autosave.keep(work.to_save(self._state.settings)).add_done_callback(written)
+        return answer == Answer.Discard or not any(work.unsaved for work in unsaved)
 
     def _ask_where(self, work: Work) -> Path | None:
         movie = work.study.project.movie
@@ -144,7 +114,7 @@ class Projects(QObject):
 
     def _saved(self, work: Work, project: Project, path: Path, _: None = None) -> None:
         work.path, work.saved = path, project
-        self.keep_unsaved()
+        self._copies.update()
         self._state.say(f"Saved the project to {path.name}.")
 
     def _resume(self, project: Project, path: Path, recovered: Callable[[], Any] | None) -> None:
@@ -152,7 +122,7 @@ class Projects(QObject):
         displaces = state.movie is not None and state.work.unsaved
         state.resume(project if state.movie is None else replace(project, movie=MovieReference.to(state.movie)))
         if recovered:
-            self._keep(state.work, recovered)
+            self._copies.keep(state.work, recovered)
         else:
             state.work.path, state.work.saved = path, state.study.project
         tally = count(state.tracks["track_id"].nunique(), "track")

@@ -64,7 +64,7 @@ def describe_movie(movie: Movie, calibration: Calibration) -> str:
     size = f"{calibration.pixel_size:.4g} µm/px" if calibration.pixel_size else "pixel size unknown"
     interval = f"{calibration.frame_interval:.4g} s/frame" if calibration.frame_interval else "interval unknown"
     depth = f", slices {calibration.z_step:.4g} µm" if calibration.z_step and len(movie.shape) == 4 else ""
-    return f"{len(movie):,} frames of {' × '.join(map(str, movie.shape[1:]))}; {size}{depth}, {interval}"
+    return f"{len(movie):,} frames of {' × '.join(map(str, movie.shape[1:]))}\n{size}{depth}, {interval}"
 
 
 def describe_learned(learned: Settings, calibration: Calibration) -> str:

@@ -1,53 +1,27 @@
 """The queue of work for the engine: runs that the user asked for, then what the frame on screen needs."""
 
-import threading
-import time
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.analysis.intensity import measure_intensities
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.gui.engine import Engine, Job, Setup, same_setup
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.regions import tracks_within
 from napari_pctrack.gui.state import Activity, State
 from napari_pctrack.gui.worker import Worker
-from napari_pctrack.movie import Movie
 from napari_pctrack.tracking import edits
 from napari_pctrack.tracking.outlines import outlines
 from napari_pctrack.tracking.result import Belief, Progress, Result
-from napari_pctrack.tracking.settings import Settings
 
 if TYPE_CHECKING:
     from napari_pctrack.tracking.tracker import Tracker
 
-Setup = tuple[Movie, Settings, np.ndarray | None]  # what a Tracker is made from
-
-REPORT_EVERY = 0.1  # s between moves of the progress bar
-LIVE_EVERY = 0.7  # s between drawings of unfinished tracks, at the least
-LIVE_POINTS_PER_SECOND = 50_000  # keeps napari's drawing of a large table to a small share of the time
 MOST_NOTES = 3
-
-
-@dataclass(eq=False)
-class Job:
-    """A run of the engine. `steps` gets the tracker, and the tracks that stay."""
-
-    steps: Callable[["Tracker", pd.DataFrame], Iterator[Progress]]
-    replaces: Callable[[], Collection[int]] = tuple  # asked when the job starts
-    automatic: bool = False
-    quiet: bool = False  # makes no tracks
-    label: str = "Track a spot"  # for Undo
-    learns: bool = True  # its result's settings are what was learned of the movie
-    then: Callable[[Result], None] | None = None  # gets the result
-    cancelled: threading.Event = field(default_factory=threading.Event)
-    replaced: Collection[int] = ()
-    so_far: Result | None = None
 
 
 class Runs:
@@ -58,15 +32,15 @@ class Runs:
         self._queue: deque[Job] = deque()
         self._job: Job | None = None
         self._should_learn = self._should_look = False
-        self._kept: tuple[Setup, Tracker] | None = None
+        self._engine = Engine(worker, self._progressed)
 
         state.events.movie.connect(self._movie_changed)
         for change in state.events.settings, state.events.region:
             change.connect(self._setup_changed)
         for change in state.events.frame, state.events.selected, state.events.tracks, state.events.previewing:
             change.connect(self._view_changed)
-        state.activity = Activity("Getting ready; slow only the first time")
-        worker.run(_warm_up, lambda _: self._next(), self._failed)
+        state.activity = Activity("Getting ready. The very first start takes a minute or more; clicks wait their turn")
+        worker.run(self._engine.get_ready, lambda _: self._next(), self._failed)
 
     @property
     def tracking(self) -> bool:
@@ -133,7 +107,7 @@ class Runs:
 
     def _movie_changed(self) -> None:
         self.abandon()
-        self._kept = None
+        self._engine.forget()
         self._setup_changed()
 
     def _setup_changed(self) -> None:
@@ -164,14 +138,14 @@ class Runs:
             self._start(Job(lambda tracker, _: tracker.learn(), quiet=True), setup)
         elif state.learned and self._should_look and (state.previewing or state.selected is not None):
             self._should_look = False
-            look = partial(self._look, setup, state.tracks, state.selected, state.frame, state.previewing)
+            look = partial(self._engine.look, setup, state.tracks, state.selected, state.frame, state.previewing)
             self._worker.run(look, self._looked, self._failed)
 
     def _start(self, job: Job, setup: Setup) -> None:
         state = self._state
         self._job, job.replaced, self._should_learn = job, job.replaces(), not job.learns
         state.waiting, state.activity = len(self._queue), Activity("Starting")
-        follow = partial(self._follow, job, setup, edits.delete(state.tracks, job.replaced))
+        follow = partial(self._engine.follow, job, setup, edits.delete(state.tracks, job.replaced))
         self._worker.run(follow, partial(self._finished, job, setup), self._failed)
 
     def _progressed(self, job: Job, activity: Activity, so_far: Result | None) -> None:
@@ -188,7 +162,7 @@ class Runs:
                 result
                 and job.learns
                 and not (stopped and result.tracks.empty)
-                and _same(setup, (state.movie, state.settings, state.region))
+                and same_setup(setup, (state.movie, state.settings, state.region))
             ):
                 state.learned = result.settings
             if result and not job.quiet:
@@ -199,6 +173,8 @@ class Runs:
                     notes.append(f"({len(result.notes) - MOST_NOTES} more notes like these.)")
                 if stopped or len(ids) > 1:
                     notes.insert(0, f"{'Cancelled. Kept' if stopped else 'Done:'} {count(len(ids), 'track')}.")
+                elif ids and job.replaced:
+                    notes.insert(0, f"Done: {job.label}.")
                 if notes:
                     state.say(*notes)
             self._job = state.live = None
@@ -233,58 +209,3 @@ class Runs:
         self._job = self._state.live = self._state.belief = None
         self._state.complain(error)
         self._next()
-
-    # From here on, the worker's thread.
-
-    def _tracker(self, setup: Setup) -> "Tracker":
-        from napari_pctrack.tracking.tracker import Tracker
-
-        (movie, settings, region), kept = setup, self._kept
-        if kept and _same(kept[0], (movie, kept[0][1], region)):
-            tracker = kept[1].with_settings(settings)  # keeps what it learned, where that still holds
-        else:
-            tracker = Tracker(movie, settings, region)
-        self._kept = setup, tracker
-        return tracker
-
-    def _follow(self, job: Job, setup: Setup, known: pd.DataFrame) -> Result | None:
-        started = reported = time.monotonic()
-        draw_at = started + LIVE_EVERY
-        progress = None
-        for progress in job.steps(self._tracker(setup), known):
-            if job.cancelled.is_set() or self._worker.abandoned:
-                break
-            now, so_far = time.monotonic(), None
-            if now > draw_at and not job.quiet:
-                so_far = progress.result()
-                points = len(so_far.tracks) + len(known)
-                draw_at = now + max(LIVE_EVERY, 10 * (time.monotonic() - now), points / LIVE_POINTS_PER_SECOND)
-            if so_far or now > reported + REPORT_EVERY:
-                reported, done = now, progress.fraction
-                left = (now - started) * (1 - done) / done if done > 0.02 and now > started + 1 else None
-                self._worker.post(self._progressed, job, Activity(progress.stage, done, left), so_far)
-        result = progress.result() if progress else None
-        if result is None or result.tracks.empty or self._worker.abandoned:
-            return result
-        self._worker.post(self._progressed, job, Activity("Measuring intensities"), None)
-        return replace(result, tracks=measure_intensities(result.tracks, setup[0], result.settings.spot_sigma))
-
-    def _look(
-        self, setup: Setup, tracks: pd.DataFrame, selected: int | None, frame: int, previewing: bool
-    ) -> tuple[Belief | None, pd.DataFrame | None]:
-        tracker = self._tracker(setup)
-        if not 0 <= frame < len(setup[0]):
-            return None, None
-        is_spot = selected is not None and outlines(tracks[tracks["track_id"] == selected])[0].empty
-        belief = tracker.belief(tracks, selected, frame) if selected is not None and is_spot else None
-        return belief, tracker.preview(frame) if previewing else None
-
-
-def _same(one: tuple, other: tuple) -> bool:
-    return one[0] is other[0] and one[1] == other[1] and np.array_equal(one[2], other[2])
-
-
-def _warm_up() -> None:
-    from napari_pctrack.tracking.tracker import warm_up
-
-    warm_up()

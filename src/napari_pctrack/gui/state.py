@@ -20,6 +20,8 @@ from napari_pctrack.tracking import edits
 from napari_pctrack.tracking.result import Belief, Effort, axes_of, no_tracks
 from napari_pctrack.tracking.settings import Settings
 
+USUAL_SIGMA = 1.5  # px: serves until the spots' width is learned
+
 
 @dataclass(frozen=True)
 class Message:
@@ -98,6 +100,11 @@ class State:
     def shown(self) -> pd.DataFrame:
         """The tracks to draw."""
         return self.passing if self.live is None else self.live
+
+    @property
+    def spot_sigma(self) -> np.ndarray:
+        """One width, or one for each axis."""
+        return np.ravel((self.learned and self.learned.spot_sigma) or USUAL_SIGMA)
 
     def say(self, *sentences: str) -> None:
         self.message = Message(" ".join(sentences))
@@ -217,3 +224,9 @@ class State:
         self.colour_by = colour_by if isinstance(colour_by, str) else None
         self.passing, self.tracks, self.calibration = self.study.shown_tracks(), project.tracks, project.calibration
         self.project = project
+
+
+def track_count(tracks: pd.DataFrame) -> int:
+    """Of one of the state's tables. Since they are sorted, this is far quicker than `nunique`."""
+    ids = tracks["track_id"].to_numpy()
+    return int(np.count_nonzero(ids[1:] != ids[:-1])) + bool(len(ids))

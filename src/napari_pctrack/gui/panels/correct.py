@@ -109,6 +109,6 @@ class CorrectPanel(QWidget):
         state = self._state
         if (state.tracks["track_id"] == doubt.track_id).any():
             state.tool, state.selected = None, int(doubt.track_id)
-            self._bench.reveal_selected(zoom=True, frame=doubt.frame)
+            self._bench.view.reveal_selected(zoom=True, frame=doubt.frame)
         where = f"track {doubt.track_id}, frame {doubt.frame}"
         state.say(f"Doubt {doubt.Index + 1:,} of {len(self._doubts):,}: {where}.", doubt.reason)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QLineEdit, QSlider, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QLineEdit, QSizePolicy, QSlider, QWidget
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.panels.parts import Choice, tooltip
@@ -13,7 +13,7 @@ from napari_pctrack.gui.state import State
 from napari_pctrack.tracking.settings import SPECS
 
 SLIDER_STEPS = 20
-CONVERTED_WIDTH = 80  # fits "0.0296 µm"
+EDIT_PADDING = 16  # px around the text in a field
 
 
 class Field(QWidget):
@@ -27,7 +27,7 @@ class Field(QWidget):
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for control in controls:
-            layout.addWidget(control)
+            layout.addWidget(control, stretch=control is controls[0])
         for change in state.events.settings, state.events.learned, state.events.calibration:
             change.connect(self._refresh)
         self._refresh()
@@ -55,9 +55,7 @@ class Field(QWidget):
 class NumberField(Field):
     def __init__(self, state: State, name: str) -> None:
         self.edit, self.converted = QLineEdit(), QLabel()
-        self.edit.setMinimumWidth(50)
-        self.converted.setWordWrap(True)
-        self.converted.setFixedWidth(CONVERTED_WIDTH)
+        self.edit.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         super().__init__(state, name, self.edit, self.converted)
         self.edit.editingFinished.connect(self._typed)
 
@@ -72,6 +70,7 @@ class NumberField(Field):
             parts = () if given is None else given if isinstance(given, tuple) else (given,)
             self.edit.setText(" × ".join(f"{part:.10g}" for part in parts))
         self.edit.setPlaceholderText("auto" if estimate is None else f"auto: {rounded(estimate)}")
+        self.edit.setMinimumWidth(self.edit.fontMetrics().horizontalAdvance(self.edit.placeholderText()) + EDIT_PADDING)
         dims = len(state.movie.shape) - 1 if state.movie else 2
         converted = physical(estimate if given is None else given, self.spec.unit, state.calibration, dims)
         self.converted.setText(converted)

@@ -54,7 +54,7 @@ class PlotPanel(LazyPanel):
         column(self, row(self.choice, self.save), self.view).setStretch(1, 1)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.choice.activated.connect(self._outdate)
-        self.view.frame_clicked.connect(bench.movies.go_to)
+        self.view.frame_clicked.connect(bench.view.go_to)
         self.view.mark_frame(bench.state.frame)
         bench.state.events.frame.connect(self.view.mark_frame)
 

@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from qtpy.QtWidgets import QFileDialog, QInputDialog, QLabel, QMessageBox, QSizePolicy, QWidget
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QLabel, QSizePolicy, QWidget
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.gui.dialogs import ask_where_and_how
 from napari_pctrack.gui.panels.parts import Text, button, form, heading, row, tooltip
 from napari_pctrack.gui.readouts import count, describe_effort, describe_score
+from napari_pctrack.gui.state import track_count
 from napari_pctrack.gui.workbench import Workbench
 from napari_pctrack.io.columns import UnknownColumn
 from napari_pctrack.io.project import PROJECT_ENDING
@@ -33,7 +35,7 @@ class ResultsPanel(QWidget):
             "›", "Select the next track. A click on a ring selects its track, too.", partial(self._step, 1)
         )
         self.zoom = button(
-            "Zoom", "Look closely at this track's particles and bins.", partial(bench.reveal_selected, True)
+            "Zoom", "Look closely at this track's particles and bins.", partial(bench.view.reveal_selected, True)
         )
         self.delete = button("Delete", "Delete the selected track.", bench.corrections.delete)
         self.save = button("Save…", "Save the tracks as CSV, or for TrackMate, trackpy and other programs.", self._save)
@@ -65,9 +67,9 @@ class ResultsPanel(QWidget):
     def _refresh(self) -> None:
         state = self._state
         shown, some = state.shown, not state.tracks.empty
-        tally = f"{count(shown['track_id'].nunique(), 'track')}, {count(len(shown), 'point')}"
+        tally = f"{count(track_count(shown), 'track')}, {count(len(shown), 'point')}"
         if state.live is None and len(shown) < len(state.tracks):
-            tally += f"; filters hide {state.tracks['track_id'].nunique() - shown['track_id'].nunique():,} more"
+            tally += f"; filters hide {track_count(state.tracks) - track_count(shown):,} more"
         self.summary.display(tally if len(shown) or some else "No tracks yet.")
         self.effort.display(describe_effort(state.effort) if state.effort and some else "")
         frames = state.tracks["frame"][state.tracks["track_id"] == state.selected]
@@ -100,7 +102,7 @@ class ResultsPanel(QWidget):
         if len(ids):
             index = min(by, 0) if selected not in ids else np.searchsorted(ids, selected or 0) + by
             self._state.selected = int(ids[index % len(ids)])
-            self._bench.reveal_selected()
+            self._bench.view.reveal_selected()
 
     def _ask_for_project(self) -> None:
         kinds = f"pcTrack projects (*{PROJECT_ENDING});;All files (*)"
@@ -108,21 +110,10 @@ class ResultsPanel(QWidget):
             self._bench.projects.open(Path(path))
 
     def _save(self) -> None:
-        suggestion = str(self._bench.suggested(".tracks.csv"))
-        typed, chosen = QFileDialog.getSaveFileName(self, "Save tracks", suggestion, ";;".join(SAVE_FILTERS))
-        if not typed:
-            return
-        path, format = Path(typed), SAVE_FILTERS.get(chosen, "pctrack")
-        ending, endings = FORMATS[format].ending, {other.ending for other in FORMATS.values()}
-        if format == "pctrack" and path.suffix.lower() in endings:
-            self._bench.save_tracks(path)  # no format was picked, so a typed ending decides
-            return
-        if path.suffix.lower() != ending:
-            path = path.with_suffix(ending) if path.suffix.lower() in endings else path.with_name(path.name + ending)
-            question = f"A file of that name ending in {ending} exists already. Replace it?"
-            if path.exists() and QMessageBox.question(self, "Save tracks", question) != QMessageBox.StandardButton.Yes:
-                return
-        self._bench.save_tracks(path, format)
+        endings = {label: FORMATS[format].ending for label, format in SAVE_FILTERS.items()}
+        path, chosen = ask_where_and_how(self, "Save tracks", self._bench.suggested(".tracks.csv"), endings)
+        if path:  # where no format was picked, a typed ending decides
+            self._bench.save_tracks(path, None if SAVE_FILTERS[chosen] == "pctrack" else SAVE_FILTERS[chosen])
 
     def _ask_for_tracks(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Load tracks", str(self._bench.folder), LOAD_FILTER)[0]:
@@ -131,7 +122,7 @@ class ResultsPanel(QWidget):
     def _load(self, path: Path, columns: dict[str, str]) -> None:
         def loaded(file: TrackFile) -> None:
             with self._state.showing_errors():
-                self._bench.import_tracks(file, path.name)
+                self._bench.imports.add(file, path.name)
 
         def refused(error: PctrackError) -> None:
             self._state.complain(error)

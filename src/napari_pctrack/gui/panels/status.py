@@ -1,8 +1,8 @@
 """Progress, Cancel and messages, in view whichever tab is open."""
 
-from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QProgressBar, QWidget
 
-from napari_pctrack.gui.panels.parts import Text, button, row
+from napari_pctrack.gui.panels.parts import Text, button, column, row
 from napari_pctrack.gui.readouts import describe_activity
 from napari_pctrack.gui.workbench import Workbench
 
@@ -21,11 +21,7 @@ class StatusPanel(QWidget):
         self.cancel = button("Cancel", "Stop, and keep the tracks found so far.", bench.runs.cancel)
         self._running = row(self.bar, self.cancel)
 
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 0, 6, 2)
-        layout.setSpacing(3)
-        for widget in self.message, self.stage, self._running:
-            layout.addWidget(widget)
+        column(self, self.message, self.stage, self._running).setContentsMargins(6, 0, 6, 2)
         state.events.message.connect(self._show_message)
         state.events.activity.connect(self._show_activity)
         state.events.waiting.connect(self._show_activity)

@@ -131,6 +131,6 @@ class TablePanel(LazyPanel):
             track_id = int(self.model.ids[cells[0].row()])
             self._bench.corrections.choose(track_id)
             if self._state.selected == track_id:
-                self._bench.reveal_selected()
+                self._bench.view.reveal_selected()
             else:
                 self._outdate()

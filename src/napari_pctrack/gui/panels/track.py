@@ -1,7 +1,6 @@
 """The ways to track, and the few settings in plain view."""
 
 from napari.layers import Labels, Layer, Points, Shapes
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QLabel, QWidget
 from superqt import QCollapsible
 
@@ -11,6 +10,7 @@ from napari_pctrack.gui.panels.fields import field
 from napari_pctrack.gui.panels.parts import TOGGLE_STYLE, LayerChoice, Text, button, form, heading, row, tooltip
 from napari_pctrack.gui.readouts import describe_learned
 from napari_pctrack.gui.regions import region_mask, starts_from
+from napari_pctrack.gui.timers import one_shot
 from napari_pctrack.gui.workbench import Workbench
 from napari_pctrack.tracking.settings import SPECS
 
@@ -63,9 +63,7 @@ class TrackPanel(QWidget):
         self._lay_out()
 
         self._watched: Layer | None = None
-        self._pause = QTimer(self)
-        self._pause.setSingleShot(True)
-        self._pause.timeout.connect(self._read_region)
+        self._pause = one_shot(self, self._read_region)
         self.region.picked.connect(self._region_picked)
         self.starts.picked.connect(self._refresh)
         self.click_mode.toggled.connect(self._switch_clicking)
@@ -114,8 +112,6 @@ class TrackPanel(QWidget):
 
     def _switch_clicking(self, on: bool) -> None:
         self._state.clicking = on
-        if on and (active := self._bench.viewer.layers.selection.active):
-            active.mode = "pan_zoom"  # a drawing tool would take the clicks
         if on:
             self._state.say("Click on a spot in the movie.")
 
