@@ -14,8 +14,9 @@ from napari_pctrack.tracking.lone import Start, run_alone
 from napari_pctrack.tracking.records import SPOT
 from napari_pctrack.tracking.result import finish
 from napari_pctrack.tracking.settings import SPECS
-from napari_pctrack.tracking.step import make_work, step
+from napari_pctrack.tracking.step import step
 from napari_pctrack.tracking.tracker import Tracker
+from napari_pctrack.tracking.work import make_work
 
 MOVIE, TRUTH = simulate(replace(SAMPLES["vesicles"], frames=20))
 

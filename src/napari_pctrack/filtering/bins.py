@@ -9,7 +9,8 @@ from napari_pctrack.filtering.jit import inner, part
 # A cell's key is its indices times these odd numbers, summed modulo 2**64. Only occupied cells take memory.
 _STRIDES = tuple(np.uint64(int(np.sqrt(prime) % 1 * 2**52) * 2**12 + 2 * prime + 1) for prime in (2, 3, 7, 11, 13, 19))
 MAX_AXES = len(_STRIDES)
-_BLOCK = 1024  # particles at a time, so that their keys stay in the fastest cache
+BLOCK = 1024  # particles at a time, so that what one pass leaves for the next stays in the fastest cache
+_TINY = 1e-30  # added to each weight, so that a bin of weightless particles still has a centre
 
 
 class Bins(NamedTuple):
@@ -34,7 +35,7 @@ def make_bins(axes: int, particles: int) -> Bins:
         np.empty(particles, np.uint64),
         np.empty(particles, np.uint64),
         np.empty((particles, 1 + axes)),
-        np.empty(_BLOCK, np.uint64),
+        np.empty(BLOCK, np.uint64),
     )
 
 
@@ -55,15 +56,14 @@ def each_alone(positions: np.ndarray, weights: np.ndarray, bins: Bins) -> int:
 def group(positions: np.ndarray, weights: np.ndarray, size: np.ndarray, at_centre: bool, bins: Bins) -> int:
     """pcSIR: a dummy for each occupied cell, at its centre of mass or its centre. Returns how many.
 
-    Cell k spans k * size - 0.5 to (k + 1) * size - 0.5 on each axis, so that cells of size 1 are the pixels.
+    On each of two or more axes, cell k spans k * size - 0.5 to (k + 1) * size - 0.5: cells of size 1 are the pixels.
     """
     axes, count = len(positions), 0
-    for start in range(0, len(weights), _BLOCK):
-        stop = min(start + _BLOCK, len(weights))
-        keys, member = bins.block[: stop - start], bins.member[start:stop]
+    for start in range(0, len(weights), BLOCK):
+        stop = min(start + BLOCK, len(weights))
+        keys = bins.block[: stop - start]
         _cell_keys(positions, start, size, keys)
-        count = _enter(keys, member, count, bins)
-        _add_up(positions, start, weights[start:stop], member, bins.sums)
+        count = _enter(keys, positions, weights, start, count, bins)
     for b in range(count):
         bins.table[bins.slots[b]] = 0
         bins.mass[b] = bins.sums[b, 0]
@@ -86,43 +86,28 @@ def _cell_keys(positions: np.ndarray, start: int, size: np.ndarray, keys: np.nda
 
 
 @part
-def _enter(keys: np.ndarray, member: np.ndarray, count: int, bins: Bins) -> int:
-    """Number the cells in the order in which they are first met."""
-    table, known, one = bins.table, bins.keys, np.uint64(1)
+def _enter(keys: np.ndarray, positions: np.ndarray, weights: np.ndarray, start: int, count: int, bins: Bins) -> int:
+    """Number the cells in the order in which they are first met, and add each particle to its own."""
+    table, known, sums, one = bins.table, bins.keys, bins.sums, np.uint64(1)
+    member, weights, x, y = bins.member[start:], weights[start:], positions[0, start:], positions[1, start:]
     mask = np.uint64(len(table) - 1)
     for i in range(len(keys)):
         key = keys[i]
         slot = (key >> np.uint64(32)) & mask
-        while True:
-            entry = np.uint64(table[slot])
-            if entry == 0:
-                table[slot], known[count], bins.slots[count], member[i] = count + 1, key, slot, count
-                for column in range(bins.sums.shape[1]):
-                    bins.sums[count, column] = 0
-                count += 1
-                break
-            if known[entry - one] == key:
-                member[i] = entry - one
-                break
+        while table[slot] and known[table[slot] - one] != key:
             slot = (slot + one) & mask
-    return count
-
-
-@part
-def _add_up(positions: np.ndarray, start: int, weights: np.ndarray, member: np.ndarray, sums: np.ndarray) -> None:
-    tiny = 1e-30  # a bin of weightless particles still has a centre
-    first, last = positions[0, start:], positions[-1, start:]
-    axes = np.uint64(len(positions))
-    if axes == 2:  # the common case, in one pass
-        for i in range(len(weights)):
-            weight, b = weights[i] + tiny, member[i]
-            sums[b, 0] += weight
-            sums[b, 1] += weight * first[i]
-            sums[b, 2] += weight * last[i]
-        return
-    for i in range(len(weights)):
-        sums[member[i], 0] += weights[i] + tiny
-    for axis in range(len(positions)):
+        if not table[slot]:
+            table[slot], known[count], bins.slots[count] = count + 1, key, slot
+            for column in range(sums.shape[1]):
+                sums[count, column] = 0
+            count += 1
+        b, weight = table[slot] - one, weights[i] + _TINY
+        member[i] = b
+        sums[b, 0] += weight
+        sums[b, 1] += weight * x[i]
+        sums[b, 2] += weight * y[i]
+    for axis in range(2, len(positions)):
         row = positions[axis, start:]
-        for i in range(len(weights)):
-            sums[member[i], 1 + axis] += (weights[i] + tiny) * row[i]
+        for i in range(len(keys)):
+            sums[member[i], 1 + axis] += (weights[i] + _TINY) * row[i]
+    return count

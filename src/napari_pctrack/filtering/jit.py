@@ -29,7 +29,7 @@ def inner(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """Like `inner`, for what only kernels call. With no way in from Python, it compiles much sooner."""
-    return register_jitable(error_model="numpy", _nrt=False)(function)
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
 def inline(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""Eight float32 numbers that kernels treat as one.
+"""A few float32 numbers that kernels treat as one.
 
 A spot's window is about eight pixels wide: too short a loop for the compiler to vectorise by itself.
 Lanes take + - * / with each other and with numbers. LLVM maps them to what the processor has.
@@ -14,47 +14,52 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+WIDE = 32  # several registers at once keep the processor busy through a long chain of operations
 Lanes = Any
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INT = ir.IntType(32)
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
-
-
-_lanes = _LanesType()
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(name=f"Lanes{count}")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, ir.VectorType(_FLOAT, kind.count))
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, LANES), order))
+def _common(*kinds: Any) -> Any:
+    """The lanes among these types, or else float32."""
+    return next((kind for kind in kinds if isinstance(kind, _LanesType)), types.float32)
 
 
-def _as(result: Any, context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """A number or lanes as `result`: lanes, or one float32."""
-    if kind == _lanes:
-        return value
-    value = context.cast(builder, value, kind, types.float32)
-    if result != _lanes:
-        return value
-    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, None), value, _INT(0)), [0] * LANES)
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
+
+
+def _alike(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The arguments, each as their common type."""
+    common, result = _common(*signature.args), []
+    for value, kind in zip(values, signature.args, strict=True):
+        if kind != common:
+            value = context.cast(builder, value, kind, types.float32)
+            if common != types.float32:
+                one = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, 1), None), value, _INT(0))
+                value = _shuffle(builder, one, one, [0] * common.count)
+        result.append(value)
+    return result
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     @type_callable(operation)
     def _type(context: Any) -> Any:
-        return lambda left, right: _lanes if _lanes in (left, right) else None
+        return lambda left, right: None if _common(left, right) == types.float32 else _common(left, right)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        left, right = (_as(_lanes, context, builder, *pair) for pair in zip(values, signature.args, strict=True))
-        return getattr(builder, instruction)(left, right)
+        return getattr(builder, instruction)(*_alike(context, builder, signature, values))
 
     for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
         lower_builtin(operation, *kinds)(lower)
@@ -65,22 +70,28 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(getattr(operator, f"i{_name}"), _instruction)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     indices = cgutils.unpack_tuple(builder, values[1])
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, signature.args[0], array, indices), _VECTOR.as_pointer()
-    )
+    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, indices)
+    return builder.bitcast(pointer, vector.as_pointer())
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """Eight neighbours along the last axis of a float32 array, from a tuple of indices on. Bounds are not checked."""
+def _loader(count: int) -> Any:
+    @intrinsic
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """Neighbours along the last axis of a float32 array, from a tuple of indices on. Bounds are not checked."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4, typ=_VECTOR)
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = ir.VectorType(_FLOAT, count)
+            return builder.load(_address(context, builder, signature, values, vector), align=4, typ=vector)
 
-    return _lanes(array, types.UniTuple(types.intp, len(index))), lower
+        return _LanesType(count)(array, types.UniTuple(types.intp, len(index))), lower
+
+    return load
+
+
+load, load_four, load_wide = _loader(LANES), _loader(4), _loader(WIDE)
 
 
 @intrinsic
@@ -88,20 +99,51 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """The reverse of load."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        builder.store(values[2], _address(context, builder, signature, values, values[2].type), align=4)
 
-    return types.void(array, types.UniTuple(types.intp, len(index)), _lanes), lower
+    return types.void(array, types.UniTuple(types.intp, len(index)), value), lower
 
 
 @intrinsic
 def ramp(typing: Any) -> Any:
     """0, 1, ... 7."""
-    return _lanes(), lambda *_: ir.Constant(_VECTOR, [float(lane) for lane in range(LANES)])
+    return _LanesType(LANES)(), lambda *_: ir.Constant(ir.VectorType(_FLOAT, LANES), list(map(float, range(LANES))))
 
 
 @intrinsic
 def zeros(typing: Any) -> Any:
-    return _lanes(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
+    return _LanesType(LANES)(), lambda *_: ir.Constant(ir.VectorType(_FLOAT, LANES), [0.0] * LANES)
+
+
+@intrinsic
+def four(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.Constant(ir.VectorType(_FLOAT, 4), None)
+        for lane, value in enumerate(values):
+            vector = builder.insert_element(vector, value, _INT(lane))
+        return vector
+
+    return _LanesType(4)(*[types.float32] * 4), lower
+
+
+@intrinsic
+def joined(typing: Any, first: Any, second: Any) -> Any:
+    """Twice as many lanes: those of the first, then those of the second."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[1], list(range(2 * first.count)))
+
+    return _LanesType(2 * first.count)(first, first), lower
+
+
+@intrinsic
+def swapped(typing: Any, value: Any) -> Any:
+    """Each even lane changes places with the next."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[0], [lane ^ 1 for lane in range(value.count)])
+
+    return value(value), lower
 
 
 @intrinsic
@@ -109,50 +151,64 @@ def total(typing: Any, value: Any) -> Any:
     """The sum of the lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[0]
-        for stride in (4, 2, 1):
-            vector = builder.fadd(vector, _shuffle(builder, vector, [lane ^ stride for lane in range(LANES)]))
+        vector, count = values[0], value.count
+        while count := count // 2:
+            halves = (_shuffle(builder, vector, vector, list(range(start, start + count))) for start in (0, count))
+            vector = builder.fadd(*halves)
         return builder.extract_element(vector, _INT(0))
 
-    return types.float32(_lanes), lower
+    return types.float32(value), lower
 
 
 # The rest takes lanes or one number, which it makes float32.
 
 
-def _like(value: Any) -> Any:
-    return _lanes if value == _lanes else types.float32
-
-
 def _integers(value: Any) -> Any:
-    return ir.VectorType(_INT, LANES) if value.type == _VECTOR else _INT
+    return ir.VectorType(_INT, value.type.count) if isinstance(value.type, ir.VectorType) else _INT
 
 
 def _constant(kind: Any, number: int) -> Any:
-    return ir.Constant(kind, [number] * LANES if isinstance(kind, ir.VectorType) else number)
+    return ir.Constant(kind, [number] * kind.count if isinstance(kind, ir.VectorType) else number)
+
+
+def _choice(comparison: str) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = _alike(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+    return lower
+
+
+def _llvm_function(name: str) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = _alike(context, builder, signature, values)
+        kind = parts[0].type
+        suffix = f"v{kind.count}f32" if isinstance(kind, ir.VectorType) else "f32"
+        prototype = ir.FunctionType(kind, [kind] * len(parts))
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}"), parts)
+
+    return lower
 
 
 @intrinsic
 def at_least(typing: Any, value: Any, floor: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        left, right = (_as(_like(value), context, builder, *pair) for pair in zip(values, signature.args, strict=True))
-        return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+    return _common(value, floor)(value, floor), _choice(">")
 
-    return _like(value)(value, floor), lower
+
+@intrinsic
+def at_most(typing: Any, value: Any, ceiling: Any) -> Any:
+    return _common(value, ceiling)(value, ceiling), _choice("<")
 
 
 @intrinsic
 def multiply_add(typing: Any, value: Any, factor: Any, addend: Any) -> Any:
     """value * factor + addend, in one instruction where the processor has it."""
+    return _common(value, factor, addend)(value, factor, addend), _llvm_function("fmuladd")
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [_as(_like(value), context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
-        kind, name = parts[0].type, f"llvm.fmuladd.v{LANES}f32" if value == _lanes else "llvm.fmuladd.f32"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name), parts
-        )
 
-    return _like(value)(value, factor, addend), lower
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    return _common(value)(value), _llvm_function("sqrt")
 
 
 @intrinsic
@@ -160,14 +216,14 @@ def split_power(typing: Any, value: Any) -> Any:
     """(m, e) with value = m * 2**e and m within a factor of √2 of 1, for a positive value."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        number = _as(_like(value), context, builder, values[0], value)
+        (number,) = _alike(context, builder, signature, values)
         whole = _integers(number)
         bits = builder.bitcast(number, whole)
         exponent = builder.ashr(builder.sub(bits, _constant(whole, 0x3F3504F3)), _constant(whole, 23))  # bits of √½
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _constant(whole, 23))), number.type)
         return context.make_tuple(builder, signature.return_type, [mantissa, builder.sitofp(exponent, number.type)])
 
-    return types.UniTuple(_like(value), 2)(value), lower
+    return types.UniTuple(_common(value), 2)(value), lower
 
 
 @intrinsic
@@ -175,7 +231,7 @@ def split_whole(typing: Any, value: Any) -> Any:
     """(f, 2**n) with value = n + f, n whole and f from -1 to 1, for a value from -126 to 127."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        number = _as(_like(value), context, builder, values[0], value)
+        (number,) = _alike(context, builder, signature, values)
         whole = _integers(number)
         count = builder.fptosi(number, whole)
         power = builder.bitcast(
@@ -184,4 +240,4 @@ def split_whole(typing: Any, value: Any) -> Any:
         rest = builder.fsub(number, builder.sitofp(count, number.type))
         return context.make_tuple(builder, signature.return_type, [rest, power])
 
-    return types.UniTuple(_like(value), 2)(value), lower
+    return types.UniTuple(_common(value), 2)(value), lower

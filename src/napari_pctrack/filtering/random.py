@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import erfinv
 
 from napari_pctrack.filtering.elementary import ONE, coefficients, log, polynomial
-from napari_pctrack.filtering.jit import inline
+from napari_pctrack.filtering.jit import inline, inner
+from napari_pctrack.filtering.lanes import WIDE, at_least, load_wide, sqrt, store
 
 Key = Any  # a uint64 that names a stream
 _U32, _U64 = np.uint32, np.uint64
@@ -45,5 +46,21 @@ def uniform(key: Key, index: int) -> Any:
 @inline
 def normal(key: Key, index: int) -> Any:
     """A standard normal float32, by inverting its distribution function: no branch and no rejection."""
-    x = uniform(key, index) * np.float32(2) - ONE
-    return x * polynomial(np.sqrt(np.abs(log((ONE - x) * (ONE + x)))), _QUANTILE)
+    return _quantile(uniform(key, index))
+
+
+@inner
+def fill_normal(key: Key, first: int, count: int, room: np.ndarray) -> None:
+    """What `normal` gives for `count` indices from `first` on. `room` must hold that many, rounded up to WIDE."""
+    count, index = -(-count // WIDE) * WIDE, _U32(first)
+    for i in range(count):
+        room[i] = uniform(key, index)
+        index = _U32(index + _U32(1))
+    for i in range(0, count, WIDE):
+        store(room, (i,), _quantile(load_wide(room, (i,))))
+
+
+@inline
+def _quantile(share: Any) -> Any:
+    x = share * np.float32(2) - ONE
+    return x * polynomial(sqrt(at_least(np.float32(0) - log((ONE - x) * (ONE + x)), 0)), _QUANTILE)

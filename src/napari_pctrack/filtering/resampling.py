@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_pctrack.filtering.elementary import log
 from napari_pctrack.filtering.imh import imh
-from napari_pctrack.filtering.jit import inner
+from napari_pctrack.filtering.jit import inner, part
 from napari_pctrack.filtering.random import Key, uniform
 from napari_pctrack.filtering.sums import add_up
 
@@ -24,16 +24,17 @@ def resample(resampler: int, weights: np.ndarray, key: Key, ancestors: np.ndarra
         _one_in_each_stratum(weights, key, ancestors, resampler == SYSTEMATIC)
 
 
-@inner
-def inherit(parents: np.ndarray, ancestors: np.ndarray, children: np.ndarray) -> None:
-    """Copy the ancestors' states. Both clouds are (rows, particles)."""
+@part
+def inherit(parents: np.ndarray, ancestors: np.ndarray, children: np.ndarray, first: int, stop: int) -> None:
+    """Copy the ancestors' states to the children from `first` to `stop`. Both clouds are (rows, particles)."""
+    chosen = ancestors[first:stop]
     for row in range(len(children)):
-        source, target = parents[row], children[row]
+        source, target = parents[row], children[row, first:stop]
         for i in range(len(target)):
-            target[i] = source[ancestors[i]]
+            target[i] = source[chosen[i]]
 
 
-@inner
+@part
 def _one_in_each_stratum(weights: np.ndarray, key: Key, ancestors: np.ndarray, same_offset: bool) -> None:
     """Each particle marks where its offspring begin; a running maximum fills the rest. Weights steer no branch."""
     count = len(ancestors)
@@ -56,7 +57,7 @@ def _one_in_each_stratum(weights: np.ndarray, key: Key, ancestors: np.ndarray, s
         ancestors[k] = latest
 
 
-@inner
+@part
 def _multinomial(weights: np.ndarray, key: Key, ancestors: np.ndarray) -> None:
     """Sums of exponential spacings are sorted uniform draws, so one pass over the weights places them all."""
     span = 0.0

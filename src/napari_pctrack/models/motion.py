@@ -10,8 +10,8 @@ A cloud is a float32 array (2 * axes + 2, particles): positions, last steps, mod
 import numpy as np
 
 from napari_pctrack.filtering.elementary import HALF, ONE, exp
-from napari_pctrack.filtering.jit import Record, inline, inner
-from napari_pctrack.filtering.random import Key, normal, stream, uniform
+from napari_pctrack.filtering.jit import Record, inline, inner, part
+from napari_pctrack.filtering.random import Key, fill_normal, stream, uniform
 from napari_pctrack.filtering.sums import add_up, dot
 from napari_pctrack.filtering.weights import moments
 
@@ -43,60 +43,56 @@ def mean_square_step(motion: Record) -> float:
     return total
 
 
-@inner
-def aim(cloud: np.ndarray, motion: Record, key: Key, spreads: np.ndarray) -> None:
-    """Draw each particle's next mode. Its step becomes the expected one, and `spreads` the deviation about that."""
-    axes, modes = len(cloud) // 2 - 1, cloud[MODE]
+@part
+def aim(cloud: np.ndarray, first: int, stop: int, motion: Record, key: Key, spreads: np.ndarray) -> None:
+    """Draw these particles' next modes. A step becomes the expected one, and `spreads` the deviation about that."""
+    axes, modes, spreads = len(cloud) // 2 - 1, cloud[MODE, first:stop], spreads[first:stop]
     switching, persistence = np.float32(motion.switching), np.float32(motion.persistence)
     rests, wanders = np.float32(motion.shares[0]), np.float32(motion.shares[0] + motion.shares[1])
     resting, wandering, directed = np.float32(motion.steps[0]), np.float32(motion.steps[1]), np.float32(motion.steps[2])
     turn, zero = directed * np.sqrt(ONE - persistence * persistence), np.float32(0)
     for i in range(len(modes)):
         chance = np.float32(1) if modes[i] == UNDECIDED else switching
-        draw = uniform(key, i)
+        draw = uniform(key, first + i)
         fresh = np.float32(draw > rests * chance) + np.float32(draw > wanders * chance)
         mode = fresh if draw < chance else modes[i]
         moving = directed if draw < chance else -turn  # the sign marks those that keep their course
         spreads[i] = resting if mode == RESTING else (wandering if mode == WANDERING else moving)
         modes[i] = mode
     for axis in range(axes):
-        steps = cloud[axes + axis]
+        steps = cloud[axes + axis, first:stop]
         for i in range(len(steps)):
             steps[i] = steps[i] * persistence if spreads[i] < zero else zero
     for i in range(len(modes)):
         spreads[i] = abs(spreads[i])
 
 
-@inner
+@part
 def move(
-    cloud: np.ndarray,
-    spreads: np.ndarray,
-    stretch: np.ndarray,
-    key: Key,
-    guided: int,
-    peak: np.ndarray,
-    blur: np.ndarray,
-) -> None:
-    """Take the step that `aim` prepared.
+    cloud: np.ndarray, first: int, stop: int, spreads: np.ndarray, stretch: np.ndarray, key: Key, draws: np.ndarray,
+    guided: int, peak: np.ndarray, blur: np.ndarray,
+) -> None:  # fmt: skip
+    """Have these particles take the step that `aim` prepared. `draws` is scratch, with room for one each.
 
-    The first `guided` particles take it as if they had seen the spot at `peak`, with variance `blur`.
+    Those below number `guided` take it as if they had seen the spot at `peak`, with variance `blur`.
     """
-    axes = len(cloud) // 2 - 1
+    axes, spreads, guided = len(cloud) // 2 - 1, spreads[first:stop], max(min(guided, stop) - first, 0)
     for axis in range(axes):
-        positions, steps, scale, noise = cloud[axis], cloud[axes + axis], np.float32(stretch[axis]), stream(key, axis)
+        fill_normal(stream(key, axis), first, stop - first, draws)
+        positions, steps, scale = cloud[axis, first:stop], cloud[axes + axis, first:stop], np.float32(stretch[axis])
         target, doubt = np.float32(peak[axis]), np.float32(blur[axis])
         for i in range(guided):
             variance = (scale * spreads[i]) ** 2
             gain = variance / (variance + doubt)
-            steps[i] += gain * (target - positions[i] - steps[i]) + np.sqrt(gain * doubt) * normal(noise, i)
+            steps[i] += gain * (target - positions[i] - steps[i]) + np.sqrt(gain * doubt) * draws[i]
             positions[i] += steps[i]
-        positions, steps, free = positions[guided:], steps[guided:], spreads[guided:]
+        positions, steps, free, noise = positions[guided:], steps[guided:], spreads[guided:], draws[guided:]
         for i in range(len(steps)):
-            steps[i] += scale * free[i] * normal(noise, guided + i)
+            steps[i] += scale * free[i] * noise[i]
             positions[i] += steps[i]
 
 
-@inner
+@part
 def look_ahead(
     cloud: np.ndarray, spreads: np.ndarray, stretch: np.ndarray, peak: np.ndarray, blur: np.ndarray, promise: np.ndarray
 ) -> float:

@@ -13,7 +13,9 @@ from napari_pctrack.models.motion import WEIGHT
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.appearance import dark_chance
 from napari_pctrack.tracking.assumptions import copy_model
-from napari_pctrack.tracking.step import ENOUGH, Work, choose_bins, copy, estimate, first_look, key_for, make_work, step
+from napari_pctrack.tracking.proposals import ENOUGH, choose_bins, first_look, key_for
+from napari_pctrack.tracking.step import estimate, step
+from napari_pctrack.tracking.work import Work, copy, make_work
 from napari_pctrack.tracking.workers import side_by_side
 
 LARGE = 8192  # particles. Fewer are done before threads have started

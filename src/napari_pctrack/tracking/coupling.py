@@ -13,8 +13,10 @@ from napari_pctrack.filtering.random import stream
 from napari_pctrack.models.motion import WEIGHT
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.appearance import range_of, shine
+from napari_pctrack.tracking.proposals import key_for, propose, weigh_dummies
 from napari_pctrack.tracking.records import SETTLED
-from napari_pctrack.tracking.step import Work, estimate, key_for, propose, weigh_dummies
+from napari_pctrack.tracking.step import estimate
+from napari_pctrack.tracking.work import Work
 
 _OVERLAP = 5  # spot widths beyond which two spots share no light
 _DRAWING, _CULLING = 8, 9  # streams of random numbers, after those of the other steps

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_pctrack.filtering.elementary import exp, log
 from napari_pctrack.filtering.jit import Record, inline, inner, kernel, part
 from napari_pctrack.models.motion import mean_square_step
 from napari_pctrack.tracking.appearance import STAYS_DARK, drift_of, longest_step
 from napari_pctrack.tracking.assignment import assign, link_doubts
-from napari_pctrack.tracking.kalman import GAUSSIAN, PAIRINGS, PARTS, copy, meet, observe, predict, start, turn
+from napari_pctrack.tracking.kalman import JOINT, PARTS, belief_rows, copy, meet, observe, predict, start, turn
 from napari_pctrack.tracking.neighbours import pairs_within
 from napari_pctrack.tracking.quality import appraise
 
@@ -26,7 +27,7 @@ class Pieces(NamedTuple):
 
     beliefs: np.ndarray
     scores: np.ndarray  # log odds against noise, with its far end paid for and this end open
-    levels: np.ndarray  # mean and variance of the log brightness
+    levels: np.ndarray  # mean and variance of the log brightness, relative to the usual one
 
 
 def relink(points: np.ndarray, model: Record, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
@@ -42,9 +43,9 @@ def relink(points: np.ndarray, model: Record, ticks: tuple[int, int], rounds: in
     before[order[1:][linked]], after[order[:-1][linked]] = order[:-1][linked], order[1:][linked]
     appraise(points, before, after, model)
     ends = _end_costs(points, model, *ticks)
+    shape = len(points), belief_rows(int(model.axes)), PARTS
     past, future = (
-        Pieces(np.zeros((len(points), PARTS), GAUSSIAN), np.empty(len(points)), np.empty((len(points), 2)))
-        for _ in "ab"
+        Pieces(np.empty(shape, np.float32), np.empty(len(points)), np.empty((len(points), 2))) for _ in "ab"
     )
     for done in range(rounds if len(points) else 0):
         _sweep(points, before, after, ends, past, future, model, done > 0)
@@ -80,19 +81,19 @@ def _survival(ticks: int, model: Record) -> float:
     """The log chance of being seen next after this many ticks."""
     if ticks == 1:
         return -model.blink - 1 / model.lifetime
-    return np.log(model.blink) + (ticks - 2) * np.log(max(model.blink, STAYS_DARK)) - ticks / model.lifetime
+    return log(model.blink) + (ticks - 2) * log(max(model.blink, STAYS_DARK)) - ticks / model.lifetime
 
 
 @inline
 def _brightness_match(first: np.ndarray, second: np.ndarray, ticks: int, model: Record) -> float:
     """The odds that two log brightnesses, each a mean and a variance, are one spot's and not two spots'."""
     spread = max(model.brightness_spread**2, 0.01)
-    a, b = first[0] - np.log(model.brightness), second[0] - np.log(model.brightness)
+    a, b = first[0], second[0]
     left, right = spread + first[1], spread + second[1]
     shared = spread * max(1 - 0.5 * ticks * drift_of(model) ** 2 / spread, 0.0)
     determinant = left * right - shared**2
     squares = (right * a * a - 2 * shared * a * b + left * b * b) / determinant - a * a / left - b * b / right
-    same = np.sqrt(left * right / determinant) * np.exp(min(-0.5 * squares, 3.0))
+    same = np.sqrt(left * right / determinant) * exp(np.float32(min(-0.5 * squares, 3.0)))
     return _ODD_BRIGHTNESS + (1 - _ODD_BRIGHTNESS) * same
 
 
@@ -101,7 +102,8 @@ def _extend(points: np.ndarray, index: int, other: int, end_cost: float, pieces:
     """The piece at `index` is the one at `other` (-1: none) and this point."""
     point, belief, level = points[index], pieces.beliefs[index], pieces.levels[index]
     height = max(point.brightness, 0.3 * point.level, 1e-3)
-    level[0], level[1] = np.log(height), point.brightness_variance / (height * point.level) + model.flicker**2
+    level[0] = log(np.float32(height / model.brightness))
+    level[1] = point.brightness_variance / (height * point.level) + model.flicker**2
     if other < 0:
         start(belief, point.peak, model)
         observe(belief, point, model)
@@ -175,7 +177,10 @@ def _rejoin(
     radius = min(step * (4 + model.max_gap), np.sqrt(_MOST_RIVALS / np.pi / (model.density * model.extent[2])))
     edges = pairs_within(_peaks(points, heads), _peaks(points, tails), radius)
     gains = np.empty(len(edges))
-    ahead, joint = np.zeros((model.max_gap + 1, PARTS), GAUSSIAN), np.zeros(len(PAIRINGS), GAUSSIAN)
+    ahead, joint = (
+        np.empty((model.max_gap + 1, belief_rows(model.axes), PARTS), np.float32),
+        np.empty(JOINT, np.float32),
+    )
     count = _weigh_links(points, heads, tails, edges, step, ends, past, future, model, ahead, joint, gains)
     edges, gains = edges[:count], gains[:count]
     chosen = assign(edges, gains, len(heads), len(tails))
@@ -201,7 +206,8 @@ def _weigh_links(
         head, tail = heads[row], tails[column]
         a, b = points[head], points[tail]
         ticks = np.int64(b.tick) - a.tick
-        if ticks > model.max_gap + 1 or np.hypot(a.peak[0] - b.peak[0], a.peak[1] - b.peak[1]) > step * (3.5 + ticks):
+        dx, dy = a.peak[0] - b.peak[0], a.peak[1] - b.peak[1]
+        if ticks > model.max_gap + 1 or dx * dx + dy * dy > (step * (3.5 + ticks)) ** 2:
             continue
         if ticks > 1 and _on_the_edge(a, model) and _on_the_edge(b, model):  # it left the picture, which ends a track
             continue
@@ -213,7 +219,7 @@ def _weigh_links(
             predicted += 1
         odds = meet(ahead[ticks - 1], future.beliefs[tail], model, joint)
         odds *= _brightness_match(past.levels[head], future.levels[tail], ticks, model)
-        joined = past.scores[head] + future.scores[tail] + np.log(odds) + _survival(ticks, model)
+        joined = past.scores[head] + future.scores[tail] + log(odds) + _survival(ticks, model)
         # Left alone, a piece is a track of its own, or noise, whichever is likelier.
         gain = joined - max(past.scores[head] + ends[head, 1], 0.0) - max(future.scores[tail] + ends[tail, 0], 0.0)
         if gain > -4:

@@ -11,8 +11,9 @@ from napari_pctrack.filtering.jit import Record
 from napari_pctrack.models.motion import DIRECTED, MODE, UNDECIDED, WEIGHT
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.records import FREE, SPOT, new_record
-from napari_pctrack.tracking.step import make_work, step
+from napari_pctrack.tracking.step import step
 from napari_pctrack.tracking.sweep import foresee
+from napari_pctrack.tracking.work import make_work
 
 # This thread's own time is not swayed by other programs, but Windows counts it in steps of 16 ms.
 _CLOCK = time.perf_counter if sys.platform == "win32" else time.thread_time

@@ -5,15 +5,16 @@ from itertools import pairwise
 import numpy as np
 
 from napari_pctrack.filtering.jit import Record, kernel, part
-from napari_pctrack.models.motion import DIRECTED
 from napari_pctrack.tracking.appearance import drift_of, limit_width, range_of, weigh_brightness
 from napari_pctrack.tracking.kalman import (
-    GAUSSIAN,
-    PAIRINGS,
+    JOINT,
     PARTS,
+    belief_rows,
     copy,
+    directed_share,
     meet,
     observe,
+    observe_jointly,
     predict,
     start,
     summarise,
@@ -58,8 +59,8 @@ def _smooth_all(
     points: np.ndarray, bounds: np.ndarray, margin: int, lengths: np.ndarray, model: Record, rows: np.ndarray
 ) -> None:
     longest = lengths.max() if len(lengths) else 0
-    ahead, scratch = np.zeros((longest, PARTS), GAUSSIAN), np.zeros((2, PARTS), GAUSSIAN)
-    joint, sums, done = np.zeros(len(PAIRINGS), GAUSSIAN), np.empty((longest, 4)), 0
+    beliefs = np.empty((2 + longest, belief_rows(model.axes), PARTS), np.float32)
+    joint, sums, done = np.empty(JOINT, np.float32), np.empty((longest, 4)), 0
     for index, length in enumerate(lengths):
         track, first = rows[done : done + length], points[bounds[index]]
         for offset, row in enumerate(track):
@@ -68,7 +69,7 @@ def _smooth_all(
             track[points[source].tick - first.tick + margin] = points[source]
         for row in track:
             row.filter = row.track
-        _smooth_positions(track, first.peak, model, ahead, scratch[0], scratch[1], joint)
+        _smooth_positions(track, first.peak, model, beliefs[2:], beliefs[0], beliefs[1], joint)
         _smooth_appearance(track, model, sums)
         done += length
 
@@ -98,17 +99,13 @@ def _smooth_positions(
         predict(belief, model)
         copy(belief, turned)
         turn(turned, model)
-        total = meet(ahead[index], turned, model, joint)
-        for gaussian in joint:
-            gaussian.weight /= total
+        meet(ahead[index], turned, model, joint)
         summarise(joint, model.axes, row.prior, row.prior_variance)
         if row.visible:
-            observe(joint, row, model)
+            observe_jointly(joint, row, model.axes)
             observe(belief, row, model)
         summarise(joint, model.axes, row.position, row.variance)
-        row.directed = 0
-        for gaussian in joint[DIRECTED:]:
-            row.directed += gaussian.weight * (model.motion.persistence > 0)
+        row.directed = min(directed_share(joint), 1) * (model.motion.persistence > 0)
         for axis in range(model.axes):
             row.prior_variance[axis] = min(row.prior_variance[axis], widest)
 
@@ -141,7 +138,7 @@ def _smooth_appearance(track: np.ndarray, model: Record, sums: np.ndarray) -> No
 @kernel
 def motion_log_likelihoods(points: np.ndarray, model: Record) -> np.ndarray:
     """How well the model's motion predicts each point from the earlier ones. Points are in order of track."""
-    belief, logs = np.zeros(PARTS, GAUSSIAN), np.zeros(len(points))
+    belief, logs = np.empty((belief_rows(model.axes), PARTS), np.float32), np.zeros(len(points))
     for index, point in enumerate(points):
         if index == 0 or point.track != points[index - 1].track:
             start(belief, point.peak, model)

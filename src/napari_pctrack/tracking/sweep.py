@@ -12,7 +12,8 @@ from napari_pctrack.tracking.coupling import coupled_step, draw_neighbours
 from napari_pctrack.tracking.neighbours import nearest, pairs_within
 from napari_pctrack.tracking.records import FREE, GUIDED, SETTLED, SPOT, join, pick
 from napari_pctrack.tracking.roundness import measure_roundness
-from napari_pctrack.tracking.step import Work, make_work, step
+from napari_pctrack.tracking.step import step
+from napari_pctrack.tracking.work import Work, make_work
 from napari_pctrack.tracking.workers import side_by_side
 
 CROWDED = 4.5  # spot widths within which two filters take turns more than once

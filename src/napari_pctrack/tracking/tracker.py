@@ -31,8 +31,8 @@ from napari_pctrack.tracking.learning import learn, what_matters
 from napari_pctrack.tracking.refit import Refit, belief
 from napari_pctrack.tracking.result import Belief, Effort, Progress, Result, axis_names, finish, no_tracks
 from napari_pctrack.tracking.settings import Settings
-from napari_pctrack.tracking.step import BYTES_PER_PARTICLE
 from napari_pctrack.tracking.table import doubling, inside_region, long_enough, renumbered
+from napari_pctrack.tracking.work import BYTES_PER_PARTICLE
 from napari_pctrack.tracking.workers import usable_cores
 
 _LEARNING_SHARE = 0.1  # of a first run's progress
