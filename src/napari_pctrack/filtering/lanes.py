@@ -40,6 +40,11 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
 
 
+def _spread(builder: Any, value: Any, count: int) -> Any:
+    one = builder.insert_element(ir.Constant(ir.VectorType(value.type, 1), None), value, _INT(0))
+    return _shuffle(builder, one, one, [0] * count)
+
+
 def _alike(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     """The arguments, each as their common type."""
     common, result = _common(*signature.args), []
@@ -47,8 +52,7 @@ def _alike(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]
         if kind != common:
             value = context.cast(builder, value, kind, types.float32)
             if common != types.float32:
-                one = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, 1), None), value, _INT(0))
-                value = _shuffle(builder, one, one, [0] * common.count)
+                value = _spread(builder, value, common.count)
         result.append(value)
     return result
 
@@ -73,6 +77,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     indices = cgutils.unpack_tuple(builder, values[1])
+    indices = [context.cast(builder, *pair, types.intp) for pair in zip(indices, signature.args[1], strict=True)]
     pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, indices)
     return builder.bitcast(pointer, vector.as_pointer())
 
@@ -102,6 +107,30 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values, values[2].type), align=4)
 
     return types.void(array, types.UniTuple(types.intp, len(index)), value), lower
+
+
+@intrinsic
+def add_to(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Add lanes to neighbours in a float64 array."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), value.count)
+        address = _address(context, builder, signature, values, vector)
+        sums = builder.fadd(builder.load(address, align=8, typ=vector), builder.fpext(values[2], vector))
+        builder.store(sums, address, align=8)
+
+    return types.void(array, index, value), lower
+
+
+@intrinsic
+def repeat(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write one whole number to LANES neighbours in a uint32 array."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        copies = _spread(builder, values[2], LANES)
+        builder.store(copies, _address(context, builder, signature, values, copies.type), align=4)
+
+    return types.void(array, index, types.uint32), lower
 
 
 @intrinsic

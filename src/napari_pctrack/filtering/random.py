@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 from scipy.special import erfinv
 
 from napari_pctrack.filtering.elementary import ONE, coefficients, log, polynomial
@@ -32,15 +34,29 @@ def stream(key: Key, number: int) -> Key:
     return bits ^ (bits >> _U64(31))
 
 
+@intrinsic
+def _scramble(typing: Any, index: Any, low: Any, high: Any) -> Any:
+    """23 random bits. numba would widen this arithmetic to 64 bits, which vectorises three times worse."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        index, low, high = values
+        word = index.type
+
+        def folded(bits: Any, shift: int) -> Any:
+            return builder.xor(bits, builder.lshr(bits, word(shift)))
+
+        bits = builder.add(builder.mul(index, word(0x9E3779B1)), low)
+        bits = builder.xor(builder.mul(folded(bits, 16), word(0x85EBCA6B)), high)
+        bits = builder.mul(folded(bits, 13), word(0xC2B2AE35))
+        return builder.lshr(builder.mul(folded(bits, 16), word(0x9E3779B1)), word(9))
+
+    return types.int32(*[types.uint32] * 3), lower
+
+
 @inline
 def uniform(key: Key, index: int) -> Any:
-    """A float32 strictly between 0 and 1. The arithmetic has 32 bits, so that loops over `index` vectorise."""
-    bits = _U32(_U32(index) * _U32(0x9E3779B1) + _U32(key))
-    bits = _U32(_U32(bits ^ (bits >> _U32(16))) * _U32(0x85EBCA6B))
-    bits = _U32(bits ^ _U32(_U64(key) >> _U64(32)))
-    bits = _U32(_U32(bits ^ (bits >> _U32(13))) * _U32(0xC2B2AE35))
-    bits = _U32(_U32(bits ^ (bits >> _U32(16))) * _U32(0x9E3779B1))
-    return (np.float32(np.int32(bits >> _U32(9))) + np.float32(0.5)) * _STEP
+    """A float32 strictly between 0 and 1."""
+    return (np.float32(_scramble(_U32(index), _U32(key), _U32(_U64(key) >> _U64(32)))) + np.float32(0.5)) * _STEP
 
 
 @inline
@@ -52,10 +68,9 @@ def normal(key: Key, index: int) -> Any:
 @inner
 def fill_normal(key: Key, first: int, count: int, room: np.ndarray) -> None:
     """What `normal` gives for `count` indices from `first` on. `room` must hold that many, rounded up to WIDE."""
-    count, index = -(-count // WIDE) * WIDE, _U32(first)
+    count = -(-count // WIDE) * WIDE
     for i in range(count):
-        room[i] = uniform(key, index)
-        index = _U32(index + _U32(1))
+        room[i] = uniform(key, first + i)
     for i in range(0, count, WIDE):
         store(room, (i,), _quantile(load_wide(room, (i,))))
 

@@ -5,6 +5,7 @@ import numpy as np
 from napari_pctrack.filtering.elementary import log
 from napari_pctrack.filtering.imh import imh
 from napari_pctrack.filtering.jit import inner, part
+from napari_pctrack.filtering.lanes import LANES, repeat
 from napari_pctrack.filtering.random import Key, uniform
 from napari_pctrack.filtering.sums import add_up
 
@@ -36,25 +37,26 @@ def inherit(parents: np.ndarray, ancestors: np.ndarray, children: np.ndarray, fi
 
 @part
 def _one_in_each_stratum(weights: np.ndarray, key: Key, ancestors: np.ndarray, same_offset: bool) -> None:
-    """Each particle marks where its offspring begin; a running maximum fills the rest. Weights steer no branch."""
-    count = len(ancestors)
-    for k in range(count):
-        ancestors[k] = 0
+    """Each particle writes itself LANES times from where its offspring begin; the next writes over any too many."""
+    count, lanes = np.uint64(len(ancestors)), np.uint64(LANES)
     # The running sum is in fixed point, which adds faster than floats do.
     unit, shift = np.float32(2.0**_FRACTION), np.uint64(_FRACTION)
-    scale, below = np.float32(unit * count / add_up(weights)), np.uint64(0)
-    offset = np.uint64(np.int64(unit * uniform(key, 0)))
+    scale, below = np.float32(unit * len(ancestors) / add_up(weights)), np.uint64(0)
+    offset, first = np.uint64(np.int64(unit * uniform(key, 0))), np.uint64(0)
     for i in range(len(weights)):
+        below += np.uint64(np.int64(weights[i] * scale))
         if not same_offset:
             offset = np.uint64(np.int64(unit * uniform(key, below >> shift)))
-        first = (below + offset) >> shift
-        if first < np.uint64(count):
-            ancestors[first] = i
-        below += np.uint64(np.int64(weights[i] * scale))
-    latest = ancestors[0]
-    for k in range(count):
-        latest = max(latest, ancestors[k])
-        ancestors[k] = latest
+        stop = (below + offset) >> shift
+        if stop + lanes < count:
+            repeat(ancestors, (first,), i)
+            while first + lanes < stop:
+                first += lanes
+                repeat(ancestors, (first,), i)
+        else:
+            for k in range(first, count):
+                ancestors[k] = i
+        first = stop
 
 
 @part

@@ -18,7 +18,7 @@ KEEP_AFTER = 500  # ms: a burst of edits is written once, and the writing does n
 
 
 class Copies(QObject):
-    def __init__(self, state: State, files: Worker, parent: QObject) -> None:
+    def __init__(self, state: State, files: Worker, parent: Any) -> None:
         super().__init__(parent)
         self._state, self._files = state, files
         self._autosaves: dict[Work, tuple[Autosave, Project]] = {}

@@ -18,7 +18,7 @@ from napari_pctrack.io.tracks import TrackFile
 
 
 class Imports(QObject):
-    def __init__(self, viewer: ViewerModel, state: State, files: Worker, parent: QObject) -> None:
+    def __init__(self, viewer: ViewerModel, state: State, files: Worker, parent: Any) -> None:
         super().__init__(parent)
         self._viewer, self._state, self._files = viewer, state, files
         self._adoption = one_shot(self, self._adopt_track_files)  # a layer cannot go while napari is still adding it

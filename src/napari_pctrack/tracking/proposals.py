@@ -57,18 +57,7 @@ def first_look(
     for first in range(0, size, BLOCK):
         stop = min(first + BLOCK, size)
         _prepare(spot, parents, cloud, first, stop, resampled, model, work, key)
-        move(
-            cloud,
-            first,
-            stop,
-            work.spreads,
-            work.stretch,
-            stream(key, 2),
-            work.draws,
-            np.int64(0),
-            work.peak,
-            work.blur,
-        )
+        move(cloud, first, stop, work.spreads, work.stretch, stream(key, 2), work.draws, 0, work.peak, work.blur)
     return _look(spot, cloud, scene, model, work)
 
 
@@ -211,22 +200,12 @@ def _look_again(
     rows, size = cloud.shape
     guided = size - max(size // (4 if evidence < _PLAIN else 32), 1)
     aimed, ancestors = work.aimed[: rows * size].reshape(rows, size), work.ancestors[:size]
-    _prepare(
-        spot,
-        parents,
-        aimed,
-        np.int64(0),
-        size,
-        _choose_ancestors(spot, parents, size, model, work, key),
-        model,
-        work,
-        key,
-    )
+    _prepare(spot, parents, aimed, 0, size, _choose_ancestors(spot, parents, size, model, work, key), model, work, key)
     copy(work.spreads[:size], work.logs)
     promise = look_ahead(aimed, work.spreads, work.stretch, work.peak, work.blur, work.weights)
     _resample(model.filter, work.weights[:size], stream(key, 3), ancestors[:guided])
     _resample(model.filter, aimed[WEIGHT], stream(key, 4), ancestors[guided:])
-    inherit(aimed, ancestors, cloud[:WEIGHT], np.int64(0), size)
+    inherit(aimed, ancestors, cloud[:WEIGHT], 0, size)
     for i in range(size):
         work.spreads[i] = work.logs[ancestors[i]]
     fill(cloud[WEIGHT], np.float32(1 / size))
