@@ -1,6 +1,7 @@
 """Track every spot."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,13 @@ import pandas as pd
 from napari_pctrack.tracking.assumptions import copy_model, overrule
 from napari_pctrack.tracking.fitting import fit_model
 from napari_pctrack.tracking.footage import Timeline
+from napari_pctrack.tracking.halves import Halves
 from napari_pctrack.tracking.jobs import Job, Setup
 from napari_pctrack.tracking.linking import relink
-from napari_pctrack.tracking.passes import birth_threshold, make_guides, retrace, search
+from napari_pctrack.tracking.passes import make_guides
 from napari_pctrack.tracking.quality import believable, least_quality
 from napari_pctrack.tracking.records import join, pick
 from napari_pctrack.tracking.table import long_enough, stitch, tabulate
-from napari_pctrack.tracking.workers import one_ahead
 
 _FORWARD_SHARE = 0.65  # of the time
 _WORTH_RETRACING = -3.0  # the quality from which a track may still prove itself
@@ -53,16 +54,12 @@ class Field(Job):
 
     def _chapter(self) -> Iterator[tuple[str, float]]:
         """Yields the stage, and how many frames' worth of work is done."""
-        setup, timeline, model, count = self.setup, self._timeline, self.model, 0
-        scenes = one_ahead(((tick, timeline.scene(tick)) for tick in timeline.walk(1)), setup.threads)
-        threshold = birth_threshold(model, setup.asked.sensitivity)
-        for last, points in enumerate(search(self.new_sweep(setup.particles, setup.threads), scenes, threshold)):
-            self._found.append(points)
-            count, frames = count + len(points), timeline.spans[last].stop - timeline.spans[0].start
-            yield "Following the spots", _FORWARD_SHARE * frames
-            if count > CHAPTER_POINTS and last >= 6 * _OVERLAP:
-                break
-        scenes.close()
+        setup, model, halves = self.setup, self.model, Halves(self, self._timeline)
+        with closing(halves.search(CHAPTER_POINTS)) as ticks:
+            for points in ticks:
+                self._found.append(points)
+                yield "Following the spots", _FORWARD_SHARE * halves.frames_done
+        last, frames = len(self._found) - 1, halves.frames_done
 
         points = believable(relink(join(self._found), model, (0, last), rounds=1), model, _WORTH_RETRACING)
         if not self._chapters:
@@ -70,13 +67,12 @@ class Field(Job):
         guides = make_guides(points, model, setup.asked.smooth, setup.threads)
         yield "Linking", _FORWARD_SHARE * frames
 
-        backward = range(last, -1, -1)
-        scenes = one_ahead(((tick, timeline.scene(tick)) for tick in backward), setup.threads)
         again = []
-        sweep = self.new_sweep(setup.particles, setup.threads)
-        for points in retrace(sweep, guides, backward, lambda wanted: next(s for tick, s in scenes if tick == wanted)):
-            again.append(points)
-            yield "Going back over them", frames * (_FORWARD_SHARE + (1 - _FORWARD_SHARE) * len(again) / len(backward))
+        with closing(halves.retrace(guides, last)) as ticks:
+            for points in ticks:
+                again.append(points)
+                back = min(halves.frames_done, frames)
+                yield "Going back over them", _FORWARD_SHARE * frames + (1 - _FORWARD_SHARE) * back
         self._found = again
 
     def _learn_more(self, points: np.ndarray, last: int) -> None:

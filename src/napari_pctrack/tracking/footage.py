@@ -60,11 +60,13 @@ class Timeline:
         self._read = lru_cache(4)(footage.movie.__getitem__)
         self.spans = {0: range(self._run_end(origin, -1), self._run_end(origin, 1) + 1)}
 
-    def walk(self, direction: int) -> Iterator[int]:
-        """From tick 0 to the end of the footage."""
-        tick = 0
-        while True:
+    def walk(self, direction: int, tick: int = 0) -> Iterator[int]:
+        """From a tick that has been met, or the one just past those, to the end of the footage."""
+        if tick:
+            tick -= direction
+        else:
             yield tick
+        while True:
             span = self.spans[tick]
             frame, tick = span.stop if direction > 0 else span.start - 1, tick + direction
             if frame not in self.footage.frames:
@@ -72,6 +74,7 @@ class Timeline:
             if tick not in self.spans:
                 first, last = sorted((frame, self._run_end(frame, direction)))
                 self.spans[tick] = range(first, last + 1)
+            yield tick
 
     def scene(self, tick: int, box: Box | None = None) -> Scene:
         return self.footage.scene(self._read(self.spans[tick].start), box)

@@ -1,6 +1,6 @@
 """The two passes through the frames: one to find the spots, and one back with the tracks in hand."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -27,12 +27,11 @@ def birth_threshold(model: Record, sensitivity: float) -> float:
     )
 
 
-def search(sweep: Sweep, scenes: Iterable[tuple[int, Scene]], threshold: float) -> Iterator[np.ndarray]:
-    """Follow every spot. Yields each tick's points."""
-    for tick, scene in scenes:
-        sweep.begin(scene, tick)
-        sweep.add(find_births(scene, sweep.model, threshold))
-        yield sweep.end()
+def search(sweep: Sweep, scene: Scene, tick: int, threshold: float) -> np.ndarray:
+    """Follow every spot through one more tick. Returns its points."""
+    sweep.begin(scene, tick)
+    sweep.add(find_births(scene, sweep.model, threshold))
+    return sweep.end()
 
 
 def make_guides(points: np.ndarray, model: Record, revise: bool, threads: int = 1) -> dict[int, np.ndarray]:

@@ -4,7 +4,9 @@ import os
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
+from itertools import chain
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -39,3 +41,30 @@ def one_ahead(values: Iterable[Value], threads: int) -> Generator[Value, None, N
             yield value  # type: ignore[misc]
     finally:
         coming.exception()  # waits, so that a cancelled run has let go of the movie
+
+
+def in_tandem(first: Iterable[Value], second: Iterable[Value], threads: int) -> Generator[Value, None, None]:
+    """The values of one and then of the other, which another thread makes meanwhile."""
+    if threads == 1:
+        yield from chain(first, second)
+        return
+    source, end = iter(second), object()
+    made: SimpleQueue[Any] = SimpleQueue()
+    wanted = True
+
+    def make() -> None:
+        try:
+            while wanted and (value := next(source, end)) is not end:
+                made.put(value)
+        finally:
+            made.put(end)
+
+    maker = _pool(os.getpid()).submit(make)
+    try:
+        yield from first
+        while (value := made.get()) is not end:
+            yield value
+        maker.result()
+    finally:
+        wanted = False
+        maker.exception()
