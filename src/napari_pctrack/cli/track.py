@@ -58,8 +58,7 @@ def run(args: argparse.Namespace) -> int:
     result, complete = watch(Tracker(movie, settings, region).track(starts))
     notes = _save_tracks(args.out, movie, settings, result)
     if args.save_settings:
-        # The end of this movie, and the cores of this computer, would hold back the next run.
-        reusable = replace(result.settings, last_frame=settings.last_frame, threads=settings.threads)
+        reusable = replace(result.settings, threads=settings.threads)  # the next computer may have more cores
         write_settings(args.save_settings, reusable)
     if args.picture:
         from napari_pctrack.io.figures import save_overlay

@@ -28,7 +28,7 @@ def inner(function: Function) -> Function:
 
 
 def part(function: Function) -> Function:
-    """Like `inner`, for what only kernels call. With no way in from Python, it compiles much sooner."""
+    """Like `inner`, for what only kernels call. It becomes part of them, and compiles much sooner."""
     return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pctrack.filtering.jit import inline, kernel
-from napari_pctrack.filtering.lanes import LANES, load, store
+from napari_pctrack.filtering.lanes import WIDE, load_wide, multiply_add, store
 
 
 @inline
@@ -31,26 +31,27 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
         area += 2 * taps[k]
     for k in range(len(taps)):
         taps[k] /= area
-    result = np.empty_like(image)
-    line, done = np.zeros(columns + 2 * reach + LANES, np.float32), np.empty(columns + LANES, np.float32)
-    middle = line[reach:]
-    for j in range(rows):
-        for i in range(columns):
-            middle[i] = taps[0] * image[j, i]
-        for k in range(1, reach + 1):
-            above, below, tap = image[mirror(j - k, rows)], image[mirror(j + k, rows)], taps[k]
+    # Lanes are written past each row's end: into the next row, which comes later, and at last into spare room.
+    result, line = np.empty(image.size + WIDE, np.float32), np.zeros(columns + 2 * reach + WIDE, np.float32)
+    if columns < WIDE:
+        narrow, image = image, np.zeros((rows, WIDE), np.float32)
+        for j in range(rows):
             for i in range(columns):
-                middle[i] += tap * (above[i] + below[i])
-        for k in range(1, reach + 1):
-            line[reach - k], middle[columns - 1 + k] = (
-                middle[mirror(k, columns)],
-                middle[mirror(columns - 1 + k, columns)],
-            )
-        for i in range(0, columns, LANES):
-            value = load(middle, (i,)) * taps[0]
+                image[j, i] = narrow[j, i]
+    for j in range(rows):
+        for start in range(0, columns, WIDE):
+            i = min(start, image.shape[1] - WIDE)
+            value = load_wide(image, (j, i)) * taps[0]
             for k in range(1, reach + 1):
-                value += (load(middle, (i - k,)) + load(middle, (i + k,))) * taps[k]
-            store(done, (i,), value)
-        for i in range(columns):
-            result[j, i] = done[i]
-    return result
+                pair = load_wide(image, (mirror(j - k, rows), i)) + load_wide(image, (mirror(j + k, rows), i))
+                value = multiply_add(pair, taps[k], value)
+            store(line, (reach + i,), value)
+        for k in range(1, reach + 1):
+            line[reach - k] = line[reach + mirror(k, columns)]
+            line[reach + columns - 1 + k] = line[reach + mirror(columns - 1 + k, columns)]
+        for i in range(reach, reach + columns, WIDE):
+            value = load_wide(line, (i,)) * taps[0]
+            for k in range(1, reach + 1):
+                value = multiply_add(load_wide(line, (i - k,)) + load_wide(line, (i + k,)), taps[k], value)
+            store(result, (j * columns + i - reach,), value)
+    return result[: rows * columns].reshape(rows, columns)

@@ -11,7 +11,7 @@ from napari_pctrack.filtering.jit import Record
 from napari_pctrack.filtering.resampling import RESAMPLERS
 from napari_pctrack.models.camera import Camera, Units
 from napari_pctrack.models.motion import DIRECTED, WANDERING
-from napari_pctrack.tracking.records import MODEL, new_record
+from napari_pctrack.tracking.records import MODEL, new_record, record_at
 from napari_pctrack.tracking.settings import Settings
 from napari_pctrack.tracking.workers import usable_cores
 
@@ -55,7 +55,7 @@ def first_model(shape: tuple[int, ...], sigma: float, settings: Settings) -> Rec
 
 
 def copy_model(model: Record) -> Record:
-    return np.array([model], MODEL).view(np.recarray)[0]
+    return record_at(np.array([model], MODEL), 0)
 
 
 def overrule(model: Record, settings: Settings, units: Units, light: bool = True) -> None:
@@ -117,8 +117,8 @@ def default_sigma_xi(model: Record, camera: Camera) -> float:
     return 2 * float(np.sqrt(1 + 0.5 * camera.gain * model.brightness))
 
 
-def settings_used(settings: Settings, model: Record, units: Units, camera: Camera, last_frame: int) -> Settings:
-    """The settings with the estimates in their blanks."""
+def settings_used(settings: Settings, model: Record, units: Units, camera: Camera) -> Settings:
+    """The settings with the estimates in their blanks. The last frame stays open: it would cut a longer movie."""
     axes, motion, scale = int(model.axes), model.motion, abs(units.scale)
 
     def ordered(vector: np.ndarray) -> Any:
@@ -144,7 +144,6 @@ def settings_used(settings: Settings, model: Record, units: Units, camera: Camer
         "noise": np.sqrt(max(camera.variance, camera.floor)) * scale,
         "background": units.offset,
         "sigma_xi": default_sigma_xi(model, camera) * scale if settings.likelihood == "squares" else None,
-        "last_frame": last_frame,
         "threads": usable_cores(),
     }
     return replace(settings, **{name: value for name, value in estimates.items() if settings[name] is None})

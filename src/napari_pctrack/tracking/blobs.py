@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pctrack.filtering.jit import kernel
+from napari_pctrack.models.background import tile_means
 from napari_pctrack.models.blur import blur, mirror
-from napari_pctrack.models.camera import tile_means
 
 USUAL_SIGMA = 1.3  # px: a microscope sampled as it should be
 _STANDS_OUT = 5.0  # noise alone reaches about 4

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pctrack.models.camera import Camera, Units, make_scene, tile_for
+from napari_pctrack.models.background import tile_for
+from napari_pctrack.models.camera import Camera, Units, make_scene
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.movie import Movie
 

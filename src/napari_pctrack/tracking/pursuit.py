@@ -17,9 +17,9 @@ from napari_pctrack.tracking.jobs import Job, Setup
 from napari_pctrack.tracking.linking import relink
 from napari_pctrack.tracking.passes import MARGIN, birth_threshold, make_guides, retrace
 from napari_pctrack.tracking.quality import believable
-from napari_pctrack.tracking.records import SPOT, join, pick
+from napari_pctrack.tracking.records import SETTLED, SPOT, join, pick
 from napari_pctrack.tracking.smoothing import smooth, track_bounds
-from napari_pctrack.tracking.sweep import Sweep
+from napari_pctrack.tracking.sweep import CROWDED, Sweep
 from napari_pctrack.tracking.table import tabulate
 
 _VOUCHED = -1.0  # the quality that a clicked track needs: less than an unprompted one, since a user saw it
@@ -67,6 +67,7 @@ class Pursuit(Job):
         self._timeline, self._start, self._directions = Timeline(setup.footage, frame), Mark(0, position), directions
         self._found: list[np.ndarray] = []
         self._reach = 1.3 * range_of(self.model) + 5 * self.model.sigma[0]
+        self._close = 0.5 * range_of(self.model) + CROWDED * self.model.sigma[0]
         self._others = min(setup.particles, default_particles(self.model))
 
     def run(self) -> Iterator[tuple[str, float]]:
@@ -83,6 +84,9 @@ class Pursuit(Job):
         first, last, again = int(path["tick"][0]), int(path["tick"][-1]), []
         guides = make_guides(points, self.model, revise=True)
         ticks = range(last, first - 1, -1)
+        for tick in guides.keys() & ticks:  # a second look at a far neighbour would change nothing for this spot
+            distances = np.abs(guides[tick]["position"] - path["position"][tick - first])[:, :2].max(axis=1)
+            guides[tick]["role"][distances > self._close] = SETTLED
         for points in retrace(
             self.new_sweep(self._others), guides, ticks, lambda tick: self._scene(tick, path["position"][tick - first])
         ):

@@ -3,10 +3,25 @@
 Time is counted in ticks: frames, less those that only repeat the one before.
 """
 
+from typing import Any
+
 import numpy as np
 
 from napari_pctrack.filtering.jit import Record
 from napari_pctrack.models.motion import MOTION
+
+
+class _Fields(np.void):
+    """A record whose fields are attributes, as in kernels. np.record takes ten times as long to reach one."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.dtype.fields:  # type: ignore[operator]
+            raise AttributeError(name)
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
 
 FILTER = np.dtype(
     [
@@ -42,8 +57,8 @@ MODEL = np.dtype(
         ("density", "f8"),  # spots in each pixel
         ("toll", "f8"),  # the log evidence that a spot must beat in each frame, to be more than texture
         ("still_toll", "f8"),  # and one that stands still
-        ("motion", MOTION),
-        ("filter", FILTER),
+        ("motion", (_Fields, MOTION)),
+        ("filter", (_Fields, FILTER)),
     ]
 )
 
@@ -97,8 +112,12 @@ SPOT = np.dtype(
 )
 
 
+def record_at(records: np.ndarray, index: int) -> Record:
+    return records.view((_Fields, records.dtype))[index]
+
+
 def new_record(kind: np.dtype) -> Record:
-    return np.zeros(1, kind).view(np.recarray)[0]
+    return record_at(np.zeros(1, kind), 0)
 
 
 def join(parts: list[np.ndarray]) -> np.ndarray:

@@ -69,7 +69,6 @@ class _Region:
             Settings(**{name: asked[name] for name in REGION_SETTINGS}),
             particles=asked.particles or _PARTICLES,
             step_size=step or float(np.clip(_STEP * self._template.radius, 1.5, 100)),
-            last_frame=last,
             threads=asked.threads or usable_cores(),
         )
         picture, origin, counts = self._picture(self._frame, self._pose, 0)

@@ -10,7 +10,7 @@ from napari_pctrack.tracking.appearance import dark_chance, learn_appearance, me
 from napari_pctrack.tracking.chunked import ChunkedStep, runs_in_chunks
 from napari_pctrack.tracking.coupling import coupled_step, draw_neighbours
 from napari_pctrack.tracking.neighbours import nearest, pairs_within
-from napari_pctrack.tracking.records import FREE, GUIDED, SETTLED, SPOT, join, pick
+from napari_pctrack.tracking.records import FREE, GUIDED, SETTLED, SPOT, join, pick, record_at
 from napari_pctrack.tracking.roundness import measure_roundness
 from napari_pctrack.tracking.step import step
 from napari_pctrack.tracking.work import Work, make_work
@@ -37,7 +37,6 @@ class Sweep:
         self._rows = 2 * int(model.axes) + 2
         self._clouds, self._parents = np.empty(0, np.float32), np.empty(0, np.float32)
         self._used, self._chunked_step = 0, ChunkedStep(threads)
-        # Read once: a record's fields are slow to reach from Python.
         self._sigma, self._children = model.sigma, int(model.filter.children)
         self._coupled = bool(model.filter.draws or self._children > 1)
         self._strip = 4 * range_of(model) + 10 * model.sigma[1] * np.exp(2.5 * model.width_spread)
@@ -136,7 +135,7 @@ class Sweep:
 
     def _update_slowly(self, index: int) -> None:
         """What `_update_each` does for one filter, with the papers' other steps. Only they pay for those."""
-        spot, scene, model, work = self.spots.view(np.recarray)[index], self._scene, self.model, self.works[0]
+        spot, scene, model, work = record_at(self.spots, index), self._scene, self.model, self.works[0]
         start, size = spot.parent_cloud * self._rows, spot.parent_particles * (spot.role == FREE)
         parents, cloud = self._parents[start : start + size * self._rows].reshape(self._rows, size), self.cloud(index)
         shine(spot, scene, model, -1.0)

@@ -173,7 +173,7 @@ class Tracker:
     def _used(self, model: Record) -> Settings:
         assert self._learned
         footage = self._learned[0]
-        return settings_used(self._asked, model, footage.units, footage.camera, self._frames[-1])
+        return settings_used(self._asked, model, footage.units, footage.camera)
 
     def _field(self, setup: Setup) -> Field:
         spots = setup.model.density * setup.footage.box.area * setup.model.extent[2]

@@ -1,0 +1,189 @@
+"""What lies beneath the spots, estimated on square tiles."""
+
+import numpy as np
+
+from napari_pctrack.filtering.jit import inline, kernel, part
+from napari_pctrack.models.blur import blur, mirror
+
+_TILE_WIDTHS = 2.3  # a tile's side, in spot widths: a spot then fills two of the five tiles that a median sees
+_MEDIAN_NOISE = 0.2  # of a tile's variance: the power of the running median that noise alone hardly ever reaches
+_SMOOTH_TILES = 3.5
+_CLUTTER_NOISE = 1.3  # likewise for the local power of the dips, in excess of 1
+
+
+def tile_for(sigma: float) -> int:
+    return max(3, int(np.ceil(_TILE_WIDTHS * sigma - 0.2)))
+
+
+@kernel
+def tile_means(image: np.ndarray, tile: int) -> np.ndarray:
+    """The mean of each square of pixels, less the missing ones. A square with none repeats its neighbour."""
+    rows, columns = image.shape
+    means = np.empty((-(-rows // tile), -(-columns // tile)), np.float32)
+    sums, counts = np.zeros(means.shape[1] * tile, np.float32), np.zeros(means.shape[1] * tile, np.float32)
+    for row in range(len(means)):
+        for i in range(columns):
+            sums[i] = counts[i] = 0
+        for j in range(row * tile, min(row * tile + tile, rows)):
+            line = image[j]
+            for i in range(columns):
+                known = abs(line[i]) < np.float32(1e9)
+                sums[i] += line[i] if known else np.float32(0)
+                counts[i] += np.float32(known)
+        for column in range(means.shape[1]):
+            light = count = np.float32(0)
+            for i in range(column * tile, column * tile + tile):
+                light += sums[np.uint64(i)]
+                count += counts[np.uint64(i)]
+            means[row, column] = light / count
+    _fill_gaps(means)
+    return means
+
+
+@part
+def _fill_gaps(means: np.ndarray) -> None:
+    """Give each NaN the nearest value in its row, else the value above or below it, else 0."""
+    rows, columns = means.shape
+    for j in range(rows):
+        for i in range(1, columns):
+            if np.isnan(means[j, i]):
+                means[j, i] = means[j, i - 1]
+        if np.isnan(means[j, 0]):
+            for i in range(columns - 2, -1, -1):
+                if np.isnan(means[j, i]):
+                    means[j, i] = means[j, i + 1]
+    for j in range(rows):
+        if np.isnan(means[j, 0]):
+            source = j - 1 if j else 0
+            while source < rows - 1 and np.isnan(means[source, 0]):
+                source += 1
+            for i in range(columns):
+                means[j, i] = 0 if np.isnan(means[source, i]) else means[source, i]
+
+
+@kernel
+def background(means: np.ndarray, base: float, gain: float, floor: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each tile's background level, and the variance of its pixels about that. The three numbers are a Camera's."""
+    # A running median drops spots and keeps edges, but is noisy. Smooth it wherever it varies no more than noise would.
+    levels, other = _median_down(_median_along(means)), _median_along(_median_down(means))
+    level, work, mean = levels.reshape(-1), other.reshape(-1), means.reshape(-1)
+    for i in range(len(level)):
+        level[i] = np.float32(0.5) * (level[i] + work[i])
+    smooth = _blur_with_slopes(levels, _SMOOTH_TILES).reshape(-1)
+    for i in range(len(level)):
+        work[i] = level[i] - smooth[i]
+    lost = _blur_with_slopes(other, _SMOOTH_TILES).reshape(-1)  # a blur flattens hills; a second one puts them back
+    for i in range(len(level)):
+        smooth[i] += lost[i]
+        work[i] = (level[i] - smooth[i]) ** 2
+    detail = blur(other, 1.5).reshape(-1)
+    variances = np.empty_like(means)
+    variance, area = variances.reshape(-1), np.float32(tile * tile)
+    for i in range(len(level)):
+        noise = np.float32(_MEDIAN_NOISE) * max(base + gain * max(level[i], smooth[i]), floor) / area
+        level[i] += (smooth[i] - level[i]) * noise / max(detail[i], noise)
+        level[i] += gain / (np.float32(6) * area)  # by which a Poisson count's mean exceeds its median
+        variance[i] = max(base + gain * level[i], floor)
+        work[i] = np.float32(2) * min(mean[i] - level[i], np.float32(0)) ** 2 * area / variance[i]
+    # Spots only add light, so dips below the background measure what else disturbs it: texture and edges.
+    # A near measure follows edges; a wide one fills the holes that chance leaves in that.
+    local = blur(other, 1.5)
+    near, wide = local.reshape(-1), blur(local, _SMOOTH_TILES).reshape(-1)
+    for i in range(len(level)):
+        variance[i] *= max(
+            near[i] - np.float32(_CLUTTER_NOISE), wide[i] - np.float32(_CLUTTER_NOISE / 2.5), np.float32(1)
+        )
+    return levels, variances
+
+
+@kernel
+def _blur_with_slopes(image: np.ndarray, sigma: float) -> np.ndarray:
+    """A blur that takes slopes to go on beyond the edges. A mirror would leave a rim there, and spots on it."""
+    rows, columns = image.shape
+    margin = int(2.7 * sigma)
+    padded = np.empty((rows + 2 * margin, columns + 2 * margin), np.float32)
+    for j in range(-margin, rows + margin):
+        line, edge, opposite = padded[j + margin, margin:], image[min(max(j, 0), rows - 1)], image[mirror(j, rows)]
+        for i in range(columns):
+            line[i] = edge[i] + edge[i] - opposite[i]
+        for k in range(1, margin + 1):
+            padded[j + margin, margin - k] = 2 * line[0] - line[mirror(k, columns)]
+            line[columns - 1 + k] = 2 * line[columns - 1] - line[mirror(columns - 1 + k, columns)]
+    smooth, result = blur(padded, sigma), np.empty_like(image)
+    for j in range(rows):
+        line = smooth[j + margin, margin:]
+        for i in range(columns):
+            result[j, i] = line[i]
+    return result
+
+
+@inline
+def _at_edge(value: float, next: float, beyond: float) -> float:
+    """Tukey's rule for the end of a running median: it follows a slope, and still drops a spot."""
+    ahead = next + next - beyond
+    return max(min(next, ahead), min(max(next, ahead), value))
+
+
+@inline
+def _median_of_five(a: float, b: float, c: float, d: float, e: float) -> float:
+    low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+    return max(min(low, high), min(max(low, high), e))
+
+
+@kernel
+def _median_down(image: np.ndarray) -> np.ndarray:
+    result, rows = np.empty_like(image), len(image)
+    for j in range(rows):
+        a, b, c = image[mirror(j - 2, rows)], image[mirror(j - 1, rows)], image[j]
+        d, e, line = image[mirror(j + 1, rows)], image[mirror(j + 2, rows)], result[j]
+        for i in range(len(line)):
+            line[i] = _median_of_five(a[i], b[i], c[i], d[i], e[i])
+    for j, inward in ((0, 1), (rows - 1, -1)):
+        for i in range(image.shape[1] if rows > 4 else 0):
+            result[j, i] = _at_edge(image[j, i], result[j + inward, i], result[j + 2 * inward, i])
+    return result
+
+
+@kernel
+def _median_along(image: np.ndarray) -> np.ndarray:
+    result, columns = np.empty_like(image), image.shape[1]
+    a = np.empty(columns + 4, np.float32)
+    b, c, d, e = a[1:], a[2:], a[3:], a[4:]
+    for j in range(len(image)):
+        for i in range(columns):
+            c[i] = image[j, i]
+        for i in (0, 1, columns + 2, columns + 3):
+            a[i] = c[mirror(i - 2, columns)]
+        line = result[j]
+        for i in range(columns):
+            line[i] = _median_of_five(a[i], b[i], c[i], d[i], e[i])
+        if columns > 4:
+            line[0], line[-1] = _at_edge(c[0], line[1], line[2]), _at_edge(c[columns - 1], line[-2], line[-3])
+    return result
+
+
+@inline
+def _between(pixel: int, tile: int, tiles: int) -> tuple[int, int, float]:
+    """The tiles whose centres lie on each side of a pixel, and the second one's share."""
+    at = (pixel + 0.5) / tile - 0.5
+    first = max(min(int(at), tiles - 2), 0)
+    return first, min(first + 1, tiles - 1), at - first
+
+
+@kernel
+def enlarge(tiles: np.ndarray, tile: int, pixels: np.ndarray) -> None:
+    """Bilinear interpolation."""
+    rows, columns = pixels.shape
+    before, after = np.empty(columns, np.uint32), np.empty(columns, np.uint32)
+    shares, wide = np.empty(columns, np.float32), np.empty((len(tiles), columns), np.float32)
+    for i in range(columns):
+        before[i], after[i], shares[i] = _between(i, tile, tiles.shape[1])
+    for row in range(len(tiles)):
+        source, line = tiles[row], wide[row]
+        for i in range(columns):
+            line[i] = source[before[i]] + shares[i] * (source[after[i]] - source[before[i]])
+    for j in range(rows):
+        first, second, share = _between(j, tile, len(tiles))
+        upper, lower, line, fraction = wide[first], wide[second], pixels[j], np.float32(share)
+        for i in range(columns):
+            line[i] = upper[i] + fraction * (lower[i] - upper[i])
