@@ -7,12 +7,12 @@ Exits 1 if an action that should feel immediate does not, or if measuring is slo
 
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import trackpy
+from timing import seconds
 
 from napari_pctrack.analysis.doubts import rank_doubts
 from napari_pctrack.analysis.drift import estimate_drift
@@ -40,15 +40,6 @@ def make_tracks() -> pd.DataFrame:
         y_sd=0.2, x_sd=0.2, brightness=80.0, ess=200.0, dark=random.random(len(ids)) < 0.02, evidence=12.0,
         directed=0.1, doubt=random.beta(0.02, 2, len(ids)), quality=90.0, intensity_0=900.0,
     )  # fmt: skip
-
-
-def seconds(action, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
 
 
 def main() -> int:

@@ -2,32 +2,24 @@
 
     python benchmarks/speed.py
 
-Each time is the best of three. Exits 1 if a target is missed.
+Each time is the best of two to ten. Exits 1 if a target is missed.
 """
 
 import sys
-import time
 from dataclasses import replace
 
 import numpy as np
 import trackpy
+from timing import seconds
 
-from napari_pctrack import track
-from napari_pctrack.simulate import Scene, compare, simulate
+from napari_pctrack import Settings, track
+from napari_pctrack.experiments.spots import KnownSpot
+from napari_pctrack.simulate import PRESETS, Scene, compare, simulate
 from napari_pctrack.tracking.result import finish
 from napari_pctrack.tracking.tracker import Tracker, warm_up
 
 FIELD = Scene(frames=100, size=(512, 512), count=500, motion="switching", lifetime=30, background=10, offset=0)
 PARTICLES = 1_024_000
-
-
-def seconds(job, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def with_trackpy(movie, processes):
@@ -42,8 +34,8 @@ def with_trackpy(movie, processes):
 def beside_trackpy():
     trackpy.quiet()
     movie, truth = simulate(FIELD)
-    peer = min(seconds(lambda n=processes: with_trackpy(movie.data, n)) for processes in (1, 2))
-    ours, alone = (seconds(lambda n=threads: track(movie, threads=n)) for threads in (2, 1))
+    peer = min(seconds(lambda n=processes: with_trackpy(movie.data, n), 5) for processes in (1, 2))
+    ours, alone = (seconds(lambda n=threads: track(movie, threads=n), 5) for threads in (2, 1))
     betas = [compare(tracks, truth).beta for tracks in (track(movie).tracks, with_trackpy(movie.data, 2))]
     print(f"Track all: {ours:.2f} s, beta {betas[0]:.3f}. trackpy: {peer:.2f} s, beta {betas[1]:.3f}.")
     longest = truth[truth.track_id == truth.track_id.mode()[0]]
@@ -55,17 +47,12 @@ def beside_trackpy():
 
 
 def beside_numpy():
-    movie, truth = simulate(Scene(size=(512, 512), count=1, spot_sigma=1.16, motion="directed", stay_in_view=True))
-    settings = {"particles": PARTICLES, "bin_size": 0.5, "spot_sigma": 1.16, "motion": "directed", "smooth": False}
-    start = truth[["frame", "y", "x"]].to_numpy()[:1]
+    spot, settings = KnownSpot.of(PRESETS["small-spots"], 0), Settings(bin_size=0.5, proposal="motion")
+    trials = [spot.track(settings, PARTICLES) for _ in range(3)]
+    step = min(trial.seconds for trial in trials) / len(spot.scenes)
+    print(f"A step of {PARTICLES:,} particles: {1000 * step:.1f} ms, error {trials[0].error(spot.truth):.2f} px.")
     random, noise = np.random.default_rng(0), np.empty((2, PARTICLES))
-    steps = len(track(movie, start, **settings).tracks)
-    drawing = steps * seconds(lambda: random.standard_normal(out=noise))
-    yield (
-        "a million particles / NumPy's draws",
-        seconds(lambda: track(movie, start, threads=1, **settings)) / drawing,
-        1,
-    )
+    yield "that step / NumPy's draws", step / seconds(lambda: random.standard_normal(out=noise), 10), 1
 
 
 def growth():

@@ -4,7 +4,7 @@ from scipy import stats
 
 from napari_pctrack.filtering.elementary import exp, log
 from napari_pctrack.filtering.jit import kernel
-from napari_pctrack.filtering.random import normal, stream
+from napari_pctrack.filtering.random import fill_antithetic, normal, stream
 from napari_pctrack.filtering.sums import add_up, dot
 from napari_pctrack.filtering.weights import moments
 
@@ -29,6 +29,14 @@ def test_neighbouring_draws_and_streams_are_uncorrelated():
     for first, second in ((values[1:], values[:-1]), (values[:, 1:], values[:, :-1])):
         assert abs(np.corrcoef(first.ravel(), second.ravel())[0, 1]) < 0.008
         assert abs(np.corrcoef(first.ravel() ** 2, second.ravel() ** 2)[0, 1]) < 0.008
+
+
+@pytest.mark.parametrize("count", [1, 2, 31, 96, 333, 1024])
+def test_antithetic_draws_are_the_single_draws_and_their_negatives(count):
+    room, single = np.full(count + 33, np.nan, np.float32), draw(3, 1, 7 + (count + 1) // 2)[0, 7:]
+    fill_antithetic(np.uint64(stream(3, 0)), 7, count, room)
+    np.testing.assert_allclose(room[:count], np.append(single, -single)[:count], atol=1e-6)
+    assert np.isnan(room[-1])
 
 
 def test_exp_and_log_match_numpy():

@@ -67,8 +67,9 @@ def test_painting_a_spot_explains_its_light():
     np.testing.assert_allclose(scene.variance[..., :-LANES], 1 + spot / 2, atol=1e-3)
 
 
-def test_the_blur_is_scipys():
-    image = np.random.default_rng(0).normal(size=(21, 37)).astype(np.float32)
+@pytest.mark.parametrize("columns", [7, 32, 37, 100])
+def test_the_blur_is_scipys(columns):
+    image = np.random.default_rng(0).normal(size=(21, columns)).astype(np.float32)
     np.testing.assert_allclose(
         blur(image, 1.5), ndimage.gaussian_filter(image, 1.5, mode="mirror", radius=4), atol=1e-5
     )

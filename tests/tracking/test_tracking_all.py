@@ -1,5 +1,6 @@
+import time
 from dataclasses import replace
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 import pandas as pd
@@ -7,10 +8,12 @@ import pytest
 from scipy import stats
 
 from napari_pctrack import Settings, track
+from napari_pctrack.analysis.doubts import WORTH_A_LOOK
 from napari_pctrack.simulate import Scene, compare, simulate
 from napari_pctrack.tracking import field
 from napari_pctrack.tracking.result import finish
 from napari_pctrack.tracking.tracker import Tracker
+from napari_pctrack.tracking.workers import in_tandem
 
 FIELD = Scene(frames=30, size=(128, 128), count=12, lifetime=25, seed=3)
 
@@ -90,6 +93,34 @@ def test_one_seed_gives_one_result_on_any_number_of_threads():
     assert not one.equals(reseeded)
 
 
+def test_halves_meet_without_a_seam_also_where_frames_repeat():
+    movie, truth = simulate(Scene(frames=150, size=(64, 64), count=3, step=0.4, snr=6, stay_in_view=True))
+    shown = np.repeat(np.arange(150), np.random.default_rng(0).integers(1, 4, 150))
+    one, two = (track(movie.data[shown], threads=threads).tracks for threads in (1, 2))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
+    assert one.groupby("track_id").size().tolist() == [len(shown)] * 3
+    assert compare(one.assign(frame=shown[one.frame]).drop_duplicates(["track_id", "frame"]), truth).beta > 0.95
+
+
+def test_a_movie_that_freezes_for_most_of_its_length_is_tracked_to_its_end():
+    movie, _ = simulate(Scene(frames=12, size=(64, 64), count=3, step=0.4, snr=6, stay_in_view=True))
+    for repeats in ([60] + [1] * 11, [1] * 6 + [60] + [1] * 5, [1] * 11 + [60]):
+        tracks = track(np.repeat(movie.data, repeats, axis=0), spot_sigma=1.3).tracks
+        assert tracks.groupby("track_id").size().tolist() == [71] * 3
+
+
+def test_the_second_thread_passes_on_its_error_and_stops_when_it_is_not_wanted():
+    with pytest.raises(ZeroDivisionError):
+        list(in_tandem([1, 2], (1 / n for n in (1, 0)), threads=2))
+    endless = count()
+    both = in_tandem("ab", endless, threads=2)
+    assert list(islice(both, 4)) == ["a", "b", 0, 1]
+    both.close()
+    reached = next(endless)
+    time.sleep(0.02)
+    assert next(endless) == reached + 1
+
+
 def test_a_long_movie_is_tracked_in_chapters_without_breaking_tracks(monkeypatch):
     movie, truth = simulate(Scene(frames=130, size=(96, 96), count=4, step=0.4, snr=6, stay_in_view=True))
     whole = track(movie).tracks
@@ -131,4 +162,4 @@ def test_doubt_is_high_only_where_spots_could_have_swapped(film):
     paths = [{t: np.add((12, 24 + way * 0.8 * abs(t - 8)), jitter[way, t]) for t in range(16)} for way in (1, -1)]
     tracks = track(film(*paths, {t: 36 + jitter[0, t] for t in range(16)}, frames=16), motion="brownian").tracks
     worst = tracks.loc[tracks.doubt.idxmax()]
-    assert worst.doubt > 0.1 and abs(worst.frame - 8) <= 2 and tracks.doubt[tracks.y > 30].max() < 0.02
+    assert worst.doubt > WORTH_A_LOOK and abs(worst.frame - 8) <= 2 and tracks.doubt[tracks.y > 30].max() < 0.02

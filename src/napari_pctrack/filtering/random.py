@@ -66,13 +66,18 @@ def normal(key: Key, index: int) -> Any:
 
 
 @inner
-def fill_normal(key: Key, first: int, count: int, room: np.ndarray) -> None:
-    """What `normal` gives for `count` indices from `first` on. `room` must hold that many, rounded up to WIDE."""
-    count = -(-count // WIDE) * WIDE
-    for i in range(count):
+def fill_antithetic(key: Key, first: int, count: int, room: np.ndarray) -> None:
+    """Standard normal numbers, of which each is used twice, with both signs: half the cost, and less sampling error.
+
+    They are what `normal` gives from index `first` on, and then their negatives. `room` holds `count` + WIDE.
+    """
+    half = (count + 1) // 2
+    for i in range(-(-half // WIDE) * WIDE):
         room[i] = uniform(key, first + i)
-    for i in range(0, count, WIDE):
+    for i in range(0, half, WIDE):
         store(room, (i,), _quantile(load_wide(room, (i,))))
+    for i in range(0, count - half, WIDE):
+        store(room, (half + i,), np.float32(0) - load_wide(room, (i,)))
 
 
 @inline

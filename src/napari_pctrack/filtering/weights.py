@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_pctrack.filtering.elementary import exp, log
 from napari_pctrack.filtering.jit import inner
-from napari_pctrack.filtering.sums import add_up, dot, powers
+from napari_pctrack.filtering.sums import add_up, powers
 
 _NEGLIGIBLE = np.float32(1e-18)  # a weight below this counts as this, which keeps factors and squares within float32
 
@@ -37,7 +37,8 @@ def weigh(weights: np.ndarray, member: np.ndarray, factors: np.ndarray) -> float
 
 @inner
 def effective_size(weights: np.ndarray) -> float:
-    return add_up(weights) ** 2 / dot(weights, weights)
+    total, squares, _ = powers(weights, weights, np.float32(0))
+    return total**2 / squares
 
 
 @inner

@@ -62,7 +62,9 @@ def _fill_gaps(means: np.ndarray) -> None:
 
 
 @kernel
-def background(means: np.ndarray, base: float, gain: float, floor: float, tile: int) -> tuple[np.ndarray, np.ndarray]:
+def background(
+    means: np.ndarray, base: np.float32, gain: np.float32, floor: np.float32, tile: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Each tile's background level, and the variance of its pixels about that. The three numbers are a Camera's."""
     # A running median drops spots and keeps edges, but is noisy. Smooth it wherever it varies no more than noise would.
     levels, other = _median_down(_median_along(means)), _median_along(_median_down(means))

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_pctrack.filtering.elementary import HALF, ONE, exp
 from napari_pctrack.filtering.jit import Record, inline, inner, part
-from napari_pctrack.filtering.random import Key, fill_normal, stream, uniform
+from napari_pctrack.filtering.random import Key, fill_antithetic, stream, uniform
 from napari_pctrack.filtering.sums import add_up, dot
 from napari_pctrack.filtering.weights import moments
 
@@ -45,8 +45,8 @@ def mean_square_step(motion: Record) -> float:
 
 @part
 def aim(cloud: np.ndarray, first: int, stop: int, motion: Record, key: Key, spreads: np.ndarray) -> None:
-    """Draw these particles' next modes. A step becomes the expected one, and `spreads` the deviation about that."""
-    axes, modes, spreads = len(cloud) // 2 - 1, cloud[MODE, first:stop], spreads[first:stop]
+    """Draw these particles' next modes. A step becomes the expected one, and `spreads` their deviations about it."""
+    axes, modes, spreads = len(cloud) // 2 - 1, cloud[MODE, first:stop], spreads[: stop - first]
     switching, persistence = np.float32(motion.switching), np.float32(motion.persistence)
     rests, wanders = np.float32(motion.shares[0]), np.float32(motion.shares[0] + motion.shares[1])
     resting, wandering, directed = np.float32(motion.steps[0]), np.float32(motion.steps[1]), np.float32(motion.steps[2])
@@ -72,13 +72,13 @@ def move(
     cloud: np.ndarray, first: int, stop: int, spreads: np.ndarray, stretch: np.ndarray, key: Key, draws: np.ndarray,
     guided: int, peak: np.ndarray, blur: np.ndarray,
 ) -> None:  # fmt: skip
-    """Have these particles take the step that `aim` prepared. `draws` is scratch, with room for one each.
+    """Have these particles take the step that `aim` prepared. `draws` is scratch.
 
     Those below number `guided` take it as if they had seen the spot at `peak`, with variance `blur`.
     """
-    axes, spreads, guided = len(cloud) // 2 - 1, spreads[first:stop], max(min(guided, stop) - first, 0)
+    axes, spreads, guided = len(cloud) // 2 - 1, spreads[: stop - first], max(min(guided, stop) - first, 0)
     for axis in range(axes):
-        fill_normal(stream(key, axis), first, stop - first, draws)
+        fill_antithetic(stream(key, axis), first, stop - first, draws)
         positions, steps, scale = cloud[axis, first:stop], cloud[axes + axis, first:stop], np.float32(stretch[axis])
         target, doubt = np.float32(peak[axis]), np.float32(blur[axis])
         for i in range(guided):

@@ -93,7 +93,7 @@ def _prepare(
             fill(cloud[model.axes + axis, first:stop], np.float32(0))
             work.stretch[axis] = np.sqrt(spot.prior_variance[axis])
         fill(cloud[MODE, first:stop], np.float32(UNDECIDED))
-        fill(work.spreads[first:stop], np.float32(1))
+        fill(work.spreads[: stop - first], np.float32(1))
         return
     if resampled:
         inherit(parents, work.ancestors, cloud[:WEIGHT], first, stop)
@@ -210,8 +210,8 @@ def _look_again(
         work.spreads[i] = work.logs[ancestors[i]]
     fill(cloud[WEIGHT], np.float32(1 / size))
     for first in range(0, size, BLOCK):
-        stop = min(first + BLOCK, size)
-        move(cloud, first, stop, work.spreads, work.stretch, stream(key, 5), work.draws, guided, work.peak, work.blur)
+        stop, spreads = min(first + BLOCK, size), work.spreads[first:]
+        move(cloud, first, stop, spreads, work.stretch, stream(key, 5), work.draws, guided, work.peak, work.blur)
     # The bins now hold the likelihood over the bell, which is nearly flat, and the more so for a plain spot.
     deviations = (0.3 + 0.4 * model.axes) * (1.0 if evidence < _PLAIN else 1.5)
     for axis in range(model.axes):

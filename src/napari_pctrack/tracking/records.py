@@ -11,7 +11,7 @@ from napari_pctrack.filtering.jit import Record
 from napari_pctrack.models.motion import MOTION
 
 
-class _Fields(np.void):
+class _Fields(np.void):  # type: ignore[misc]
     """A record whose fields are attributes, as in kernels. np.record takes ten times as long to reach one."""
 
     def __getattr__(self, name: str) -> Any:

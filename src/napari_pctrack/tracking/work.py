@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pctrack.filtering.bins import BLOCK, Bins, make_bins
 from napari_pctrack.filtering.jit import part
+from napari_pctrack.filtering.lanes import WIDE
 from napari_pctrack.models.motion import cloud_rows
 
 BYTES_PER_PARTICLE = 250  # two clouds and a Work, in 3D
@@ -41,7 +42,7 @@ def make_work(axes: int, particles: int) -> Work:
         np.empty(particles, np.uint32),
         aimed,
         *by_particle,
-        np.empty(BLOCK, np.float32),
+        np.empty(BLOCK + WIDE, np.float32),
         *np.zeros((4, 3)),
         np.zeros(3, int),
     )  # type: ignore[call-arg]
