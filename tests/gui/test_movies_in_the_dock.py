@@ -68,6 +68,7 @@ def test_the_sliders_and_the_home_button_serve_the_movie_in_view(user, pixels, p
 
     user.pick(user.dock.movie.layer, "volume.tif")
     assert sliders() == {"frame": 4, "z": 5} and dims.current_step[:2] == (0, 2)
+    assert user.viewer.layers.selection.active.name == "volume.tif"
     user.viewer.reset_view()
     assert camera.center[-2:] == pytest.approx([11.5 / 4] * 2)
     user.viewer.layers["flat.tif"].visible = True

@@ -37,6 +37,7 @@ class Movies:
 
     chosen = Signal()  # `layer` or `refused` changed
     moved = Signal()  # `place` changed
+    leaving = Signal()  # the user is about to turn to another movie
     entered = Signal()  # the user turned to another movie, and wants to see it
     rescaled = Signal()  # the layers took another calibration
 
@@ -74,6 +75,7 @@ class Movies:
             and (movie.origin.path == path if movie.origin.path else self._is_idle(layer))
             for member in self._group(layer)
         ]
+        self.leaving.emit()
         for layer in dict.fromkeys(outdated):
             self._viewer.layers.remove(layer)
         self._release()
@@ -83,8 +85,13 @@ class Movies:
             added = [self._viewer.add_layer(Layer.create(*data)) for data in layers]
         finally:
             self._adding = False
-        self.choose(added[min(channel, len(added) - 1)])
-        self._viewer.layers.selection.active = self.layer
+        self.enter(added[min(channel, len(added) - 1)])
+
+    def enter(self, layer: Image) -> None:
+        """Choose a movie, show its start, and hand it napari's layer controls."""
+        self.leaving.emit()
+        self.choose(layer)
+        self._viewer.layers.selection.active = layer
         self.entered.emit()
 
     def choose(self, layer: Image, axes: str | None = None, channel: int = 0, position: int = 0) -> None:

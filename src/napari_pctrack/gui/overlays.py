@@ -50,6 +50,7 @@ class Overlays(QObject):
         self._timer = one_shot(self, self._draw)
         state.events.connect(self._state_changed)
         movies.moved.connect(self._moved)
+        movies.leaving.connect(self._remove_all)  # each would slow down every change to the other layers
         viewer.dims.events.point.connect(self._slice_changed)
         viewer.dims.events.ndisplay.connect(self._slice_changed)
         viewer.dims.events.order.connect(self._slice_changed)
@@ -95,8 +96,7 @@ class Overlays(QObject):
         stale, self._stale = self._stale, set()
         if place is not self._place:
             self._place = place
-            for kind in list(self.layers):
-                self._remove(kind)
+            self._remove_all()
         if state.learned:  # otherwise the rings keep their size while it is learned again
             self._sigma = float(state.spot_sigma[-1])
         if "tracks" in stale:
@@ -106,9 +106,18 @@ class Overlays(QObject):
         if place is None or len(place.columns) != dims + 1:
             place = Placement.in_pixels(dims)
         in_slice = replace(place, shown_slice=self._shown_slice(place))
-        for kind in styles.OVERLAYS:
-            if kind in stale and (kind in self.layers or kind not in self._dismissed):
-                self._show(kind, self._drawing(kind, place if kind == "tracks" else in_slice), place)
+        drawings = {
+            kind: self._drawing(kind, place if kind == "tracks" else in_slice)
+            for kind in styles.OVERLAYS
+            if kind in stale and (kind in self.layers or kind not in self._dismissed)
+        }
+        self._remove([kind for kind, drawing in drawings.items() if drawing is None and not self._may_be_empty(kind)])
+        for kind, drawing in drawings.items():
+            self._show(kind, drawing, place)
+
+    def _may_be_empty(self, kind: str) -> bool:
+        """Layers are slow to add and remove, so they stay for as long as they may fill again. Tracks cannot."""
+        return self._state.previewing if kind == "preview" else kind != "tracks" and not self._state.shown.empty
 
     def _shown_slice(self, place: Placement) -> float | None:
         dims = self._viewer.dims
@@ -149,10 +158,7 @@ class Overlays(QObject):
     def _show(self, kind: str, drawing: Drawing, place: Placement) -> None:
         layer, state = self.layers.get(kind), self._state
         if drawing is None:
-            unwanted = not state.previewing if kind == "preview" else kind == "tracks" or state.shown.empty
-            if layer is not None and unwanted:
-                self._remove(kind)  # a Tracks layer cannot be empty
-            elif layer is not None and len(layer.data):
+            if layer is not None and len(layer.data):
                 _update(layer, {"data": layer.data[:0]})
             return
 
@@ -184,8 +190,14 @@ class Overlays(QObject):
             layers.selection = selection
         return layer
 
-    def _remove(self, kind: str) -> None:
-        self._viewer.layers.remove(self.layers.pop(kind))
+    def _remove_all(self) -> None:
+        self._remove(list(self.layers))
+
+    def _remove(self, kinds: list[str]) -> None:
+        if layers := [self.layers.pop(kind) for kind in kinds if kind in self.layers]:
+            with self._viewer.layers.batched_update():  # or napari collects all garbage after each
+                for layer in layers:
+                    self._viewer.layers.remove(layer)
 
 
 def _update(layer: Layer, drawing: dict[str, Any]) -> None:

@@ -29,7 +29,7 @@ class View:
         self._held = False
         movies.moved.connect(self._follow_slider)
         movies.chosen.connect(self._movie_chosen)
-        movies.entered.connect(self.show_start)
+        movies.entered.connect(self._show_start)
         movies.rescaled.connect(self._show_whole)
         viewer.dims.events.point.connect(self._follow_slider)
         viewer.dims.events.range.connect(self._hold_sliders, position="last")
@@ -45,10 +45,6 @@ class View:
             self._set_sliders(place, "T" if point is None else "TZ", np.r_[frame, where])
         else:
             self._viewer.dims.set_point(0, frame)
-
-    def show_start(self) -> None:
-        self.go_to(0)
-        self._show_whole()
 
     def fit(self) -> None:
         """Fill the canvas with the movie, whatever else is open."""
@@ -68,6 +64,10 @@ class View:
                 self._zoom_to(place, nearest[1:], (CLOSE_UP if frame is None else SURROUNDINGS) * state.spot_sigma[-1])
             elif place and self._viewer.dims.ndisplay == 2:
                 self._keep_in_view(place, nearest[1:])
+
+    def _show_start(self) -> None:
+        self.go_to(0)
+        self._show_whole()
 
     def _show_whole(self) -> None:
         """Of a volume, the middle slice: the first is often empty."""

@@ -18,7 +18,7 @@ from napari_pctrack.gui.workbench import Workbench
 ACTIONS = (
     {
         "next_doubt": ("Next doubt", "N", "Go to the next place where a track may be wrong, worst first."),
-        "last_doubt": ("Back", "Shift+N", "Go back to the doubt before."),
+        "last_doubt": ("Previous", "Shift+N", "Go back to the doubt before."),
         "undo": ("Undo", "U", "Take back the last change to the tracks."),
         "redo": ("Redo", "Shift+U", "Make the change again."),
     },
@@ -36,7 +36,7 @@ ACTIONS = (
     },
     {
         "forward": ("It is here: track on", "H", "Click the spot, and it is tracked again from this frame on."),
-        "backward": ("Track back", "Shift+H", "Click the spot, and it is tracked again back from this frame."),
+        "backward": ("It is here: track back", "Shift+H", "Click the spot, and it is tracked again back from this frame."),
     },
 )
 NEED_NO_SELECTION = ("next_doubt", "last_doubt", "undo", "redo", "add")

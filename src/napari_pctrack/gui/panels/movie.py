@@ -85,8 +85,7 @@ class MoviePanel(QWidget):
         if layer is None:
             self.layer.set_layer(self._movies.layer if self._movies.layer in self._bench.viewer.layers else None)
         elif layer is not self._movies.layer:
-            self._movies.choose(layer)
-            self._bench.view.show_start()
+            self._movies.enter(layer)
 
     def _turn(self) -> None:
         self._movies.turn_to(self.channel.currentIndex(), self.position.currentIndex())
