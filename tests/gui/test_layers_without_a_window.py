@@ -144,6 +144,6 @@ def test_typed_text_reads_as_meant(name, text, value):
 
 def test_lengths_along_z_use_the_z_step():
     calibration = Calibration(pixel_size=0.1, z_step=0.5, frame_interval=2)
-    assert physical((2, 1.5, 1.5), "px", calibration, 3) == "z 1, xy 0.15 µm"
+    assert physical((2, 1.5, 1.5), "px", calibration, 3) == "z 1 µm\nxy 0.15 µm"
     assert physical(3, "px/frame", calibration, 3) == "0.15 µm/s"
     assert physical(3, "px", Calibration(), 2) == ""

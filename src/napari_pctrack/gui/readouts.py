@@ -56,7 +56,7 @@ def physical(value: Any, unit: str, calibration: Calibration, dims: int) -> str:
     if unit != "px" or not size or np.size(value) not in (1, dims):
         return ""
     lengths = np.broadcast_to(value, dims)
-    depth = f"z {lengths[0] * calibration.z_step:.2g}, xy " if dims == 3 and calibration.z_step else ""
+    depth = f"z {lengths[0] * calibration.z_step:.2g} µm\nxy " if dims == 3 and calibration.z_step else ""
     return f"{depth}{rounded(tuple(lengths[-2:] * size))} µm"
 
 

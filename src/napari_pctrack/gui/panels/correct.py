@@ -36,7 +36,11 @@ ACTIONS = (
     },
     {
         "forward": ("It is here: track on", "H", "Click the spot, and it is tracked again from this frame on."),
-        "backward": ("It is here: track back", "Shift+H", "Click the spot, and it is tracked again back from this frame."),
+        "backward": (
+            "It is here: track back",
+            "Shift+H",
+            "Click the spot, and it is tracked again back from this frame.",
+        ),
     },
 )
 NEED_NO_SELECTION = ("next_doubt", "last_doubt", "undo", "redo", "add")
