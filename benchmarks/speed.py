@@ -7,10 +7,11 @@ Each time is the best of two to ten. Exits 1 if a target is missed.
 
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import trackpy
-from timing import seconds
+from timing import in_turns, seconds
 
 from napari_pctrack import Settings, track
 from napari_pctrack.experiments.spots import KnownSpot
@@ -34,8 +35,11 @@ def with_trackpy(movie, processes):
 def beside_trackpy():
     trackpy.quiet()
     movie, truth = simulate(FIELD)
-    peer = min(seconds(lambda n=processes: with_trackpy(movie.data, n), 5) for processes in (1, 2))
-    ours, alone = (seconds(lambda n=threads: track(movie, threads=n), 5) for threads in (2, 1))
+    ours, alone, *peers = in_turns(
+        *(partial(track, movie, threads=threads) for threads in (2, 1)),
+        *(partial(with_trackpy, movie.data, processes) for processes in (2, 1)),
+    )
+    peer = min(peers)
     betas = [compare(tracks, truth).beta for tracks in (track(movie).tracks, with_trackpy(movie.data, 2))]
     print(f"Track all: {ours:.2f} s, beta {betas[0]:.3f}. trackpy: {peer:.2f} s, beta {betas[1]:.3f}.")
     longest = truth[truth.track_id == truth.track_id.mode()[0]]
@@ -62,7 +66,7 @@ def growth():
     once = seconds(lambda: track(first))
     for name, scene in larger.items():
         movie = simulate(scene)[0]
-        yield f"ten times the {name} / once", seconds(lambda movie=movie: track(movie), 2) / once, 12
+        yield f"ten times the {name} / once", seconds(partial(track, movie), 2) / once, 12
 
 
 if __name__ == "__main__":
