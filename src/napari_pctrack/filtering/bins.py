@@ -10,7 +10,6 @@ from napari_pctrack.filtering.lanes import add_to, four
 # The cells around the first particle have slots of their own. Those farther out share a hash table, where a cell's
 # key is its indices times these odd numbers, summed modulo 2**64. So any cloud fits, however small the cells.
 _STRIDES = tuple(np.uint64(int(np.sqrt(prime) % 1 * 2**52) * 2**12 + 2 * prime + 1) for prime in (2, 3, 7, 11, 13, 19))
-MAX_AXES = len(_STRIDES)
 _NEAR_BITS = 12
 _NEAR = 2**_NEAR_BITS
 BLOCK = 1024  # particles at a time, so that what one pass leaves for the next stays in the fastest cache
