@@ -14,17 +14,17 @@ import pandas as pd
 import trackpy
 from timing import seconds
 
-from napari_pctrack.analysis.doubts import rank_doubts
 from napari_pctrack.analysis.drift import estimate_drift
 from napari_pctrack.analysis.measures import for_each_point, measure_tracks
 from napari_pctrack.analysis.msd import MAX_LAG
 from napari_pctrack.analysis.plots import ensemble_plots, track_plots
 from napari_pctrack.analysis.points import nearest_track
-from napari_pctrack.analysis.project import Project
-from napari_pctrack.analysis.study import Study
-from napari_pctrack.io.project import read_project, write_project
+from napari_pctrack.io.projects.project_file import read_project, write_project
 from napari_pctrack.movie import Movie
-from napari_pctrack.tracking import edits
+from napari_pctrack.study import edits
+from napari_pctrack.study.doubts import rank_doubts
+from napari_pctrack.study.project import Project
+from napari_pctrack.study.study import Study
 
 TRACKS, LENGTH, FRAMES, SIZE = 10_000, 50, 1000, 512
 IMMEDIATE = 0.2  # s

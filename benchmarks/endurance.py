@@ -14,9 +14,9 @@ import napari
 import psutil
 from qtpy.QtTest import QTest
 
-from napari_pctrack.gui.hooks import sample_layers
+from napari_pctrack.gui.canvas.layer_data import points_of
+from napari_pctrack.gui.canvas.movie_layers import sample_layers
 from napari_pctrack.gui.launch import open_dock
-from napari_pctrack.gui.layer_data import points_of
 
 RUNS, STEADY = 200, 1.03
 

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 import tifffile
 
-from napari_pctrack.io.movies import open_movie
+from napari_pctrack.io.movies.formats import open_movie
 from napari_pctrack.simulate import Scene, simulate
 
 SIDE, STORED, SPOTS = 512, 200, 30

@@ -15,8 +15,8 @@ from timing import in_turns, seconds
 
 from napari_pctrack import Settings, track
 from napari_pctrack.experiments.spots import KnownSpot
+from napari_pctrack.result import finish
 from napari_pctrack.simulate import PRESETS, Scene, compare, simulate
-from napari_pctrack.tracking.result import finish
 from napari_pctrack.tracking.tracker import Tracker, warm_up
 
 FIELD = Scene(frames=100, size=(512, 512), count=500, motion="switching", lifetime=30, background=10, offset=0)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from napari_pctrack.tracking.settings import SPECS, Spec
+from napari_pctrack.settings import SPECS, Spec
 
 PAGE = Path(__file__).with_name("settings.md")
 MARK = "<!-- What follows is written by docs/update_settings.py. -->\n"

@@ -16,9 +16,9 @@ import napari_pctrack
 from napari_pctrack import Movie, PctrackError, Result, Settings
 from napari_pctrack.cli.main import COMMANDS
 from napari_pctrack.cli.options import flag
-from napari_pctrack.io.tracks import FORMATS
-from napari_pctrack.tracking.result import no_tracks
-from napari_pctrack.tracking.settings import SPECS
+from napari_pctrack.io.tracks.formats import FORMATS
+from napari_pctrack.settings import SPECS
+from napari_pctrack.table import no_tracks
 
 PROMISED = json.loads(Path(__file__).with_name("public_interface.json").read_text("utf-8"))
 DOCS = Path(__file__).parents[1] / "docs"

@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from napari_pctrack.analysis.measures import measure_tracks
     from napari_pctrack.analysis.msd import ensemble_msd, msd
     from napari_pctrack.errors import PctrackError, PctrackWarning
-    from napari_pctrack.io.movies import open_movie
-    from napari_pctrack.io.tracks import read_tracks, write_tracks
+    from napari_pctrack.io.movies.formats import open_movie
+    from napari_pctrack.io.tracks.formats import read_tracks, write_tracks
     from napari_pctrack.movie import Calibration, Movie
-    from napari_pctrack.tracking.region import follow_region
-    from napari_pctrack.tracking.result import Result
-    from napari_pctrack.tracking.settings import Settings
-    from napari_pctrack.tracking.track import track
+    from napari_pctrack.regions.follow import follow_region
+    from napari_pctrack.result import Result
+    from napari_pctrack.settings import Settings
+    from napari_pctrack.tracking.tracker import track
 
 # Each name is imported when first used, so that napari and `pctrack --help` start without waiting for numba.
 _HOMES = {
@@ -23,19 +23,19 @@ _HOMES = {
     "Movie": "movie",
     "PctrackError": "errors",
     "PctrackWarning": "errors",
-    "Result": "tracking.result",
-    "Settings": "tracking.settings",
+    "Result": "result",
+    "Settings": "settings",
     "ensemble_msd": "analysis.msd",
     "estimate_drift": "analysis.drift",
-    "follow_region": "tracking.region",
+    "follow_region": "regions.follow",
     "measure_intensities": "analysis.intensity",
     "measure_tracks": "analysis.measures",
     "msd": "analysis.msd",
-    "open_movie": "io.movies",
-    "read_tracks": "io.tracks",
+    "open_movie": "io.movies.formats",
+    "read_tracks": "io.tracks.formats",
     "remove_drift": "analysis.drift",
-    "track": "tracking.track",
-    "write_tracks": "io.tracks",
+    "track": "tracking.tracker",
+    "write_tracks": "io.tracks.formats",
 }
 __all__ = [
     "Calibration",

@@ -6,7 +6,7 @@ from napari_pctrack.analysis.measures import MEASURES, UNIT_COLUMNS, for_each_po
 from napari_pctrack.analysis.points import nearest_track, steps
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Calibration
-from napari_pctrack.tracking.result import no_tracks
+from napari_pctrack.table import no_tracks
 
 CORNER = [(7, 2, 0, 0), (7, 3, 0, 3), (7, 6, 4, 3)]  # 3 px right, then 4 px down across a gap
 

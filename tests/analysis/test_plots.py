@@ -4,7 +4,7 @@ import pytest
 from napari_pctrack.analysis.measures import measure_tracks
 from napari_pctrack.analysis.plots import ensemble_plots, histogram, track_plots
 from napari_pctrack.movie import Calibration
-from napari_pctrack.tracking.result import no_tracks
+from napari_pctrack.table import no_tracks
 
 
 def test_a_bare_track_has_only_the_plots_of_its_motion(walks):

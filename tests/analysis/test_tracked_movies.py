@@ -5,10 +5,10 @@ import pytest
 
 from napari_pctrack import track
 from napari_pctrack.analysis.measures import measure_tracks
+from napari_pctrack.result import finish
+from napari_pctrack.settings import Settings
 from napari_pctrack.simulate import Scene, render, simulate
-from napari_pctrack.tracking import edits
-from napari_pctrack.tracking.result import finish
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.study import edits
 from napari_pctrack.tracking.tracker import Tracker
 
 

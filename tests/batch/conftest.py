@@ -5,7 +5,7 @@ import pytest
 
 from napari_pctrack.batch import run_batch
 from napari_pctrack.batch.job import do
-from napari_pctrack.io.tiff import write_movie
+from napari_pctrack.io.movies.tiff import write_movie
 from napari_pctrack.movie import Movie
 from napari_pctrack.simulate import Scene, simulate
 

@@ -13,9 +13,9 @@ from napari_pctrack.batch import run_batch
 from napari_pctrack.batch.inputs import find_movies
 from napari_pctrack.batch.job import Job, do
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.io.tiff import write_movie
+from napari_pctrack.io.movies.tiff import write_movie
 from napari_pctrack.movie import Calibration
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.settings import Settings
 
 RELEASED = Path(__file__).with_name("released")  # results as each release wrote them, never to be written again
 NAMES = ["a", "b", "day1_cell", "day2_cell"]

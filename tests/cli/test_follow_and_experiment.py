@@ -6,7 +6,7 @@ import pytest
 from napari_pctrack import read_tracks
 from napari_pctrack.experiments import EXPERIMENTS
 from napari_pctrack.experiments.template import deforming_cell, errors
-from napari_pctrack.io.tiff import write_movie
+from napari_pctrack.io.movies.tiff import write_movie
 
 MOVIE, TRUTH = deforming_cell(seed=2, frames=5)
 

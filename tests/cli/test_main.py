@@ -6,7 +6,7 @@ import pytest
 
 from napari_pctrack.cli.main import COMMANDS
 from napari_pctrack.cli.options import flag
-from napari_pctrack.tracking.settings import SPECS
+from napari_pctrack.settings import SPECS
 
 
 def test_help_lists_every_command_and_loads_nothing_slow():

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_pctrack.analysis.project import Project
-from napari_pctrack.io.project import write_project
-from napari_pctrack.io.tiff import write_movie
-from napari_pctrack.io.tracks import write_tracks
+from napari_pctrack.io.movies.tiff import write_movie
+from napari_pctrack.io.projects.project_file import write_project
+from napari_pctrack.io.tracks.formats import write_tracks
 from napari_pctrack.movie import Calibration, Movie
+from napari_pctrack.study.project import Project
 
 
 @pytest.fixture

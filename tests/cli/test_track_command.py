@@ -10,10 +10,10 @@ import pytest
 import tifffile
 
 from napari_pctrack.cli.console import watch
-from napari_pctrack.io.project import open_project_movie, read_project
-from napari_pctrack.io.tiff import write_movie
+from napari_pctrack.io.movies.tiff import write_movie
+from napari_pctrack.io.projects.project_file import open_project_movie, read_project
+from napari_pctrack.result import Progress
 from napari_pctrack.simulate import Scene, compare, render
-from napari_pctrack.tracking.result import Progress
 from napari_pctrack.tracking.tracker import Tracker
 
 

@@ -180,7 +180,7 @@ def window(new_window):
 
 @pytest.fixture
 def user(window, qtbot, monkeypatch):
-    from napari_pctrack.tracking.settings import Settings
+    from napari_pctrack.settings import Settings
 
     user = User(*window, qtbot, monkeypatch)
     yield user

@@ -6,8 +6,8 @@ import numba
 import pytest
 from qtpy.QtWidgets import QMessageBox
 
-from napari_pctrack.gui.compiling import compile_kernels
-from napari_pctrack.io.recovery import recovery_folder
+from napari_pctrack.gui.actions.compiling import compile_kernels
+from napari_pctrack.io.projects.recovery import recovery_folder
 
 
 def test_closing_from_the_menu_asks_about_unsaved_work_and_discard_leaves_no_copy(stranger, pixels, paths):
@@ -37,5 +37,5 @@ def test_compiling_gives_up_once_it_is_unwanted_and_leaves_numba_as_it_was(monke
 
 
 def test_the_window_opens_without_importing_a_kernel():
-    code = "import sys, napari_pctrack.gui.launch; sys.exit('napari_pctrack.filtering.jit' in sys.modules)"
+    code = "import sys, napari_pctrack.gui.launch; sys.exit('napari_pctrack.kernels.jit' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -6,7 +6,7 @@ from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QAction
 
-from napari_pctrack.gui import styles
+from napari_pctrack.gui.canvas import styles
 from napari_pctrack.gui.panels.correct import ACTIONS
 from napari_pctrack.simulate import render
 

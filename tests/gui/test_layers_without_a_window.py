@@ -4,15 +4,15 @@ import pytest
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui import layer_data, styles
-from napari_pctrack.gui.movie_layers import movie_of
-from napari_pctrack.gui.placement import Placement
+from napari_pctrack.gui.canvas import layer_data, styles
+from napari_pctrack.gui.canvas.drawn import region_mask, tracks_within
+from napari_pctrack.gui.canvas.movie_layers import movie_of
+from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.gui.readouts import parsed, physical
-from napari_pctrack.gui.regions import region_mask, tracks_within
 from napari_pctrack.gui.state import State
 from napari_pctrack.movie import Calibration, Movie
-from napari_pctrack.tracking.result import Belief
-from napari_pctrack.tracking.settings import SPECS, Settings
+from napari_pctrack.result import Belief
+from napari_pctrack.settings import SPECS, Settings
 
 FLAT = Placement.in_pixels(2)
 

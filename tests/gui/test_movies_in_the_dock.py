@@ -6,7 +6,7 @@ import tifffile
 from qtpy.QtWidgets import QDialogButtonBox
 
 from napari_pctrack.gui.panels.results import SAVE_FILTERS
-from napari_pctrack.io.tracks import FORMATS, read_tracks, write_tracks
+from napari_pctrack.io.tracks.formats import FORMATS, read_tracks, write_tracks
 from napari_pctrack.simulate import SAMPLES, compare
 
 

@@ -5,10 +5,10 @@ import pytest
 from qtpy.QtWidgets import QApplication, QMessageBox
 
 from napari_pctrack.gui.panels.recovery import RecoveryPanel
-from napari_pctrack.io.project import read_project
-from napari_pctrack.io.recovery import recovery_folder
-from napari_pctrack.io.tiff import write_movie
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.io.movies.tiff import write_movie
+from napari_pctrack.io.projects.project_file import read_project
+from napari_pctrack.io.projects.recovery import recovery_folder
+from napari_pctrack.settings import Settings
 
 
 def forget_everything(user):
@@ -51,7 +51,7 @@ def test_open_track_correct_undo_filter_measure_save_reopen_export(user, pixels,
     assert user.state.study.measures["net_displacement"].max() < 0.1 and "only 2 tracks" in user.message
     user.press(dock.calibration.remove_drift)
     project, tracks = user.save(dock.export.project, tmp_path / "cells"), user.state.tracks
-    assert not user.state.work.unsaved
+    assert not user.state.document.unsaved
 
     forget_everything(user)
     moved = shutil.move(tmp_path / "cells.tif", tmp_path / "renamed.tif")

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from qtpy.QtWidgets import QScrollArea
 
+from napari_pctrack.gui.actions.engine import Job
+from napari_pctrack.gui.canvas.movie_layers import sample_layers
 from napari_pctrack.gui.dock import Dock
-from napari_pctrack.gui.engine import Job
-from napari_pctrack.gui.hooks import sample_layers
+from napari_pctrack.result import Progress, Result
+from napari_pctrack.settings import SPECS, Settings
 from napari_pctrack.simulate import compare
-from napari_pctrack.tracking.result import Progress, Result
-from napari_pctrack.tracking.settings import SPECS, Settings
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def endless(paths, monkeypatch):
     """A run that has found three tracks and goes on until it is stopped."""
     import time
 
-    monkeypatch.setattr("napari_pctrack.gui.engine.LIVE_EVERY", 0.05)
+    monkeypatch.setattr("napari_pctrack.gui.actions.engine.LIVE_EVERY", 0.05)
 
     def steps(*_):
         while True:
@@ -129,7 +129,7 @@ def test_the_dock_holds_every_setting_and_fits_a_small_screen(user):
 
 
 def test_a_large_table_is_drawn_a_stretch_at_a_time_but_saved_whole(user, pixels, walks, tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_pctrack.gui.overlays.MANY_POINTS", 1000)
+    monkeypatch.setattr("napari_pctrack.gui.canvas.overlays.MANY_POINTS", 1000)
     user.show(np.tile(pixels, (9, 1, 1)))
     user.state.add_tracks(walks(count=30, frames=100))
     for frame in 0, 75:

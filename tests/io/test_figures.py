@@ -12,7 +12,7 @@ from napari_pctrack.analysis.plots import drift_plot, ensemble_plots, kymograph_
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.figures import save_overlay, save_plot
 from napari_pctrack.movie import Movie
-from napari_pctrack.tracking.result import no_tracks
+from napari_pctrack.table import no_tracks
 
 
 def test_a_track_is_drawn_on_its_spot_in_a_movie_that_is_not_square(tmp_path, table):

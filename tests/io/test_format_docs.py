@@ -5,8 +5,8 @@ import numpy as np
 
 from napari_pctrack.cli.main import main
 from napari_pctrack.io import limits
-from napari_pctrack.io.tiff import write_movie
-from napari_pctrack.io.tracks import FORMATS, load_tracks
+from napari_pctrack.io.movies.tiff import write_movie
+from napari_pctrack.io.tracks.formats import FORMATS, load_tracks
 
 PAGE = (Path(__file__).parents[2] / "docs/formats.md").read_text("utf-8")
 

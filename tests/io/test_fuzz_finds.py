@@ -3,7 +3,7 @@
 import pytest
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.io.tracks import is_tracks, load_tracks
+from napari_pctrack.io.tracks.formats import is_tracks, load_tracks
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.io.movies import open_movie
-from napari_pctrack.io.tracks import is_tracks, load_tracks
+from napari_pctrack.io.movies.formats import open_movie
+from napari_pctrack.io.tracks.formats import is_tracks, load_tracks
 
 
 def one(data, pattern):

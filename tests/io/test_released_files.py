@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from napari_pctrack.io import project, settings_file
-from napari_pctrack.io.tracks import load_tracks
+from napari_pctrack.io.projects import project_file as project
+from napari_pctrack.io.projects import settings_file
+from napari_pctrack.io.tracks.formats import load_tracks
 from napari_pctrack.movie import Calibration
 
 RELEASED = Path(__file__).with_name("released")

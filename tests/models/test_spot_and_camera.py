@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from napari_pctrack.filtering.lanes import LANES
+from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.camera import Camera, make_scene
 from napari_pctrack.models.spot import MISSING, Scene, log_ratio, paint, slopes, sum_of_squares

@@ -2,17 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
 
 from napari_pctrack import Settings
-from napari_pctrack.filtering.lanes import LANES
+from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.spot import MISSING, Scene
-from napari_pctrack.tracking.assignment import assign, link_doubts
-from napari_pctrack.tracking.assumptions import first_model
-from napari_pctrack.tracking.neighbours import pairs_within
-from napari_pctrack.tracking.records import NEWBORN, SPOT
-from napari_pctrack.tracking.smoothing import smooth
-from napari_pctrack.tracking.sweep import Sweep
+from napari_pctrack.tracking.filters.bank import Sweep
+from napari_pctrack.tracking.linking.smoothing import smooth
+from napari_pctrack.tracking.state.assumptions import first_model
+from napari_pctrack.tracking.state.records import NEWBORN, SPOT
 
 SIGMA, HEIGHT, SIZE = 3.0, 4.0, 48
 NOISE = 2 / (np.pi * HEIGHT**2)  # the variance of a position measured in one frame
@@ -93,28 +90,3 @@ def test_smoothing_agrees_with_the_rauch_tung_striebel_smoother(persistence):
         mean, variance = kalman(measured[:, axis], 0.16, 1.0, persistence)[1]
         np.testing.assert_allclose(rows["position"][:, axis], mean, atol=0.02)
         np.testing.assert_allclose(rows["variance"][:, axis], variance, rtol=0.05)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_the_auction_finds_the_assignment_that_scipy_finds(seed):
-    random = np.random.default_rng(seed)
-    gains = np.where(random.random((25, 30)) < 0.2, random.normal(3, 4, (25, 30)), 0)
-    edges = np.ascontiguousarray(np.argwhere(gains != 0))
-    chosen = assign(edges, gains[gains != 0], 25, 30)
-    chosen = chosen[chosen >= 0]
-    best = gains.clip(0)[linear_sum_assignment(gains.clip(0), maximize=True)].sum()
-    assert len(set(edges[chosen, 0])) == len(chosen)
-    assert gains[gains != 0][chosen].sum() == pytest.approx(best, abs=0.25)
-
-
-def test_doubt_is_the_exact_probability_for_two_links_that_could_swap():
-    edges, odds = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]), np.array([60.0, 30.0, 20.0, 50.0])
-    right, wrong = 60 * (1 + 50), 1 + 30 + 20 + 50 + 30 * 20  # all seven ways to link two and two
-    doubts = link_doubts(edges, np.log(odds), np.array([0, 3]), 2)
-    assert doubts[0] == pytest.approx(wrong / (right + wrong), abs=0.005)
-
-
-def test_the_grid_finds_the_pairs_that_trying_all_finds():
-    first, second = np.random.default_rng(0).uniform(-5, 90, (2, 300, 3)).astype(np.float32)
-    expected = np.argwhere(np.linalg.norm(first[:, None, :2] - second[:, :2], axis=2) <= 9)
-    assert sorted(pairs_within(first, second, 9.0).tolist()) == expected.tolist()

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from napari_pctrack import PctrackError, Settings
+from napari_pctrack.result import finish
 from napari_pctrack.simulate import Scene, simulate
 from napari_pctrack.tracking.compare import compare_methods
-from napari_pctrack.tracking.result import finish
 from napari_pctrack.tracking.tracker import Tracker
 
 MOVIE, TRUTH = simulate(Scene(frames=20, size=(64, 64), count=2, snr=6, stay_in_view=True))

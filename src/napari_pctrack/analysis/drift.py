@@ -7,7 +7,7 @@ import pandas as pd
 
 from napari_pctrack.analysis.points import as_table, seen
 from napari_pctrack.errors import PctrackError, PctrackWarning
-from napari_pctrack.tracking.result import axes_of
+from napari_pctrack.table import axes_of
 
 FEW_TRACKS = 10  # the mean of n tracks holds 1/n of each one's own motion: with fewer, diffusion falls by over 10%
 MAX_SPAN = 10_000_000  # frames; as many as a movie may have

@@ -9,8 +9,8 @@ import pandas as pd
 from napari_pctrack.analysis.points import as_table
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Movie, as_movie
-from napari_pctrack.tracking.result import axes_of
-from napari_pctrack.tracking.settings import SPECS, PerAxis
+from napari_pctrack.settings import SPECS, PerAxis
+from napari_pctrack.table import axes_of
 
 TYPICAL_SIGMA = 1.5  # px: a diffraction-limited spot on a well-sampled camera
 APERTURE, RING = 3, (3.5, 5)  # in spot widths. The aperture holds 99% of a Gaussian spot's light, or 97% in 3D

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from napari_pctrack.analysis.points import placed
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import as_movie
-from napari_pctrack.tracking.edits import track_of
+from napari_pctrack.table import track_of
 
 HALF_WIDTH = 2  # px to each side of the path; the track never strays further from it
 MARGIN = 8  # px of path beyond each end, to show where the spot came from or went

@@ -10,9 +10,8 @@ from napari_pctrack.analysis.msd import Curves
 from napari_pctrack.analysis.points import placed
 from napari_pctrack.analysis.units import units_of
 from napari_pctrack.movie import Calibration
-from napari_pctrack.tracking.edits import flagged
-from napari_pctrack.tracking.outlines import SIDES
-from napari_pctrack.tracking.result import axes_of
+from napari_pctrack.regions.outlines import SIDES
+from napari_pctrack.table import axes_of, flagged
 
 
 @dataclass(frozen=True)

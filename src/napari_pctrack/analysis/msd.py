@@ -9,7 +9,7 @@ from napari_pctrack.analysis.points import seen
 from napari_pctrack.analysis.units import units_of
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Calibration
-from napari_pctrack.tracking.result import axes_of
+from napari_pctrack.table import axes_of
 
 MAX_LAG = 30  # frames: as far as any fit looks
 DIFFUSION_LAGS = 4  # the usual choice; close to the best unless localisation error far exceeds the steps

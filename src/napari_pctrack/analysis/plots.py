@@ -13,8 +13,7 @@ from napari_pctrack.analysis.msd import Curves
 from napari_pctrack.analysis.points import placed, steps
 from napari_pctrack.analysis.units import Units, units_of
 from napari_pctrack.movie import Calibration
-from napari_pctrack.tracking.edits import flagged, track_of
-from napari_pctrack.tracking.result import axes_of
+from napari_pctrack.table import axes_of, flagged, track_of
 
 MAX_BINS = 60
 

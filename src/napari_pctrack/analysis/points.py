@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from napari_pctrack.analysis.units import units_of
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Calibration
-from napari_pctrack.tracking.edits import flagged, in_order
-from napari_pctrack.tracking.result import axes_of
+from napari_pctrack.table import axes_of, flagged, in_order
 
 
 def as_table(tracks: Any) -> pd.DataFrame:

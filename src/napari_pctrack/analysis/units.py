@@ -8,7 +8,7 @@ import pandas as pd
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import UNCALIBRATED, Calibration
-from napari_pctrack.tracking.result import axes_of
+from napari_pctrack.table import axes_of
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from napari_pctrack.batch.results import SUMMARY
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.io.axes import likely_axes
 from napari_pctrack.io.files import is_zarr
-from napari_pctrack.io.folder import frame_files, listing, numbered_sets, open_frame
-from napari_pctrack.io.movies import is_movie
+from napari_pctrack.io.movies.axes import likely_axes
+from napari_pctrack.io.movies.folder import frame_files, listing, numbered_sets, open_frame
+from napari_pctrack.io.movies.formats import is_movie
 
 _SAMPLED = 12  # files of a folder that are opened to tell frames from movies
 

@@ -12,12 +12,12 @@ import pandas as pd
 from napari_pctrack.analysis.measures import MAIN_MEASURES, measure_tracks
 from napari_pctrack.analysis.units import units_of
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.io.movies import open_movie
-from napari_pctrack.io.tables import write_table
-from napari_pctrack.io.tracks import write_tracks
+from napari_pctrack.io.movies.formats import open_movie
+from napari_pctrack.io.tables.text import write_table
+from napari_pctrack.io.tracks.formats import write_tracks
 from napari_pctrack.movie import UNCALIBRATED, Calibration, Movie
-from napari_pctrack.tracking.result import Result
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.result import Result
+from napari_pctrack.settings import Settings
 
 ENDINGS = (".tracks.csv", ".measures.csv", ".overlay.png")
 OUT_OF_MEMORY = "Use fewer workers or fewer particles, and run the batch again."

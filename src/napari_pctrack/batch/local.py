@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 
 from napari_pctrack.batch.job import OUT_OF_MEMORY, Job, Product, do
-from napari_pctrack.tracking.workers import usable_cores
+from napari_pctrack.kernels.threads import usable_cores
 
 # A job's name with its product or the fraction done, or None when nothing has happened for a while.
 Events = Generator[tuple[str, Product | float] | None, None, None]

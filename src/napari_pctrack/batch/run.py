@@ -17,9 +17,9 @@ from napari_pctrack.batch.local import PATIENCE, run_locally
 from napari_pctrack.batch.results import SUMMARY, Results, fingerprint
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.files import refusing_damage
-from napari_pctrack.io.tables import write_table
+from napari_pctrack.io.tables.text import write_table
 from napari_pctrack.movie import UNCALIBRATED, Calibration
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.settings import Settings
 
 
 @dataclass(frozen=True)

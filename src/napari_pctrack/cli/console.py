@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TextIO
 if TYPE_CHECKING:
     import rich.progress
 
-    from napari_pctrack.tracking.result import Progress, Result
+    from napari_pctrack.result import Progress, Result
 
 INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 

@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from napari_pctrack.io.movies import open_movie
-    from napari_pctrack.io.tracks import format_for, write_tracks
+    from napari_pctrack.io.movies.formats import open_movie
+    from napari_pctrack.io.tracks.formats import format_for, write_tracks
 
     format = format_for(args.out, args.format)
     check_outputs([args.out], [args.tracks, args.movie])

@@ -18,7 +18,7 @@ from napari_pctrack.cli.setting_flags import add_setting_options, settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from napari_pctrack.tracking.outlines import REGION_SETTINGS
+    from napari_pctrack.regions.outlines import REGION_SETTINGS
 
     parser.usage = "pctrack follow MOVIE --box TOP,LEFT,BOTTOM,RIGHT --out FILE.csv [options]"
     parser.add_argument("movie", type=Path, metavar="MOVIE", help="a movie, or a folder of numbered frames")
@@ -35,15 +35,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from napari_pctrack.io.figures import save_overlay
-    from napari_pctrack.io.tracks import write_tracks
-    from napari_pctrack.tracking.outlines import with_last_outline
+    from napari_pctrack.io.tracks.formats import write_tracks
+    from napari_pctrack.regions.outlines import with_last_outline
 
     settings, movie = settings_from(args), options.movie_from(args, args.movie)
     check_ending(args.out, "A region's track", ".csv")
     check_picture(args.picture)
     check_outputs([args.out, args.picture], [args.movie])
 
-    from napari_pctrack.tracking.region import region_run
+    from napari_pctrack.regions.follow import region_run
 
     frame = settings.first_frame if args.frame is None else args.frame
     result, complete = watch(region_run(movie, args.box, frame, settings))

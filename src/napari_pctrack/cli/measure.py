@@ -20,7 +20,7 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Movie
 
 if TYPE_CHECKING:
-    from napari_pctrack.analysis.study import Study
+    from napari_pctrack.study.study import Study
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from napari_pctrack.analysis.drift import drift_caution, estimate_drift
-    from napari_pctrack.io.tables import write_table
-    from napari_pctrack.io.tracks import write_tracks
+    from napari_pctrack.io.tables.text import write_table
+    from napari_pctrack.io.tracks.formats import write_tracks
 
     _check_flags(args)
     study = _study(args, args.movie and options.movie_from(args, args.movie))
@@ -77,9 +77,9 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 def _study(args: argparse.Namespace, movie: Movie | None) -> "Study":
     from napari_pctrack.analysis.intensity import intensity_columns, measure_intensities
-    from napari_pctrack.analysis.project import Project
-    from napari_pctrack.analysis.study import Study
-    from napari_pctrack.io.project import is_project, read_project
+    from napari_pctrack.io.projects.project_file import is_project, read_project
+    from napari_pctrack.study.project import Project
+    from napari_pctrack.study.study import Study
 
     given, of_movie = options.calibration_from(args), movie.calibration if movie else None
     if is_project(args.tracks):

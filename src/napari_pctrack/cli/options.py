@@ -10,7 +10,7 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Calibration, Movie
 
 if TYPE_CHECKING:
-    from napari_pctrack.io.track_file import TrackFile
+    from napari_pctrack.io.tracks.track_file import TrackFile
 
 ROLES = ("track_id", "frame", "z", "y", "x")
 
@@ -60,7 +60,7 @@ def calibration_from(args: argparse.Namespace) -> Calibration:
 
 def movie_from(args: argparse.Namespace, path: Path) -> Movie:
     """Open a movie as the flags say, and print its notes."""
-    from napari_pctrack.io.movies import open_movie
+    from napari_pctrack.io.movies.formats import open_movie
 
     given = calibration_from(args)
     movie = open_movie(path, args.axes, args.channel, args.position)
@@ -75,8 +75,8 @@ def add_column_option(parser: argparse.ArgumentParser) -> None:
 
 def tracks_from(args: argparse.Namespace, given: Calibration) -> "TrackFile":
     """Read the tracks as the flags say, and print their notes."""
-    from napari_pctrack.io.columns import UnknownColumn
-    from napari_pctrack.io.tracks import load_tracks
+    from napari_pctrack.io.tables.columns import UnknownColumn
+    from napari_pctrack.io.tracks.formats import load_tracks
 
     try:
         found = load_tracks(args.tracks, given, dict(args.column))

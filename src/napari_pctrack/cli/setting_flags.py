@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_pctrack.cli.options import flag, one_or_more
-from napari_pctrack.tracking.settings import SPECS, Settings, Spec
+from napari_pctrack.settings import SPECS, Settings, Spec
 
 AUTOMATIC = "auto"
 
@@ -32,7 +32,7 @@ def add_setting_options(parser: argparse.ArgumentParser, only: Collection[str] |
 
 
 def settings_from(args: argparse.Namespace) -> Settings:
-    from napari_pctrack.io.settings_file import read_settings
+    from napari_pctrack.io.projects.settings_file import read_settings
 
     saved = read_settings(args.settings) if args.settings else Settings()
     return replace(

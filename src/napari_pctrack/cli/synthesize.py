@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from napari_pctrack.io.tiff import write_movie
-    from napari_pctrack.io.tracks import write_tracks
+    from napari_pctrack.io.movies.tiff import write_movie
+    from napari_pctrack.io.tracks.formats import write_tracks
     from napari_pctrack.simulate import PRESETS, simulate
 
     preset = PRESETS[args.preset]

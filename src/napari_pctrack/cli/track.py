@@ -22,10 +22,10 @@ from napari_pctrack.cli.outputs import check_ending, check_outputs, check_pictur
 from napari_pctrack.cli.setting_flags import add_setting_options, settings_from
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Movie
-from napari_pctrack.tracking.settings import SPECS, Settings
+from napari_pctrack.settings import SPECS, Settings
 
 if TYPE_CHECKING:
-    from napari_pctrack.tracking.result import Result
+    from napari_pctrack.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from napari_pctrack.io.masks import read_mask
-    from napari_pctrack.io.settings_file import write_settings
+    from napari_pctrack.io.movies.masks import read_mask
+    from napari_pctrack.io.projects.settings_file import write_settings
 
     settings, movie = settings_from(args), options.movie_from(args, args.movie)
     starts, region = _starts(args, movie), args.region and read_mask(args.region)
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
 def _starts(args: argparse.Namespace, movie: Movie) -> np.ndarray | None:
     rows = list(args.start or [])
     if args.starts:
-        from napari_pctrack.io.starts import read_starts
+        from napari_pctrack.io.tables.starts import read_starts
 
         rows += list(read_starts(args.starts))
     elif not rows:
@@ -85,8 +85,8 @@ def _starts(args: argparse.Namespace, movie: Movie) -> np.ndarray | None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    from napari_pctrack.io.project import PROJECT_ENDING, is_project
-    from napari_pctrack.io.tracks import FORMATS, format_for
+    from napari_pctrack.io.projects.project_file import PROJECT_ENDING, is_project
+    from napari_pctrack.io.tracks.formats import FORMATS, format_for
 
     endings = dict.fromkeys(format.ending for format in FORMATS.values())
     check_ending(args.out, "A file of tracks", *endings, PROJECT_ENDING)
@@ -99,9 +99,9 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def _save_tracks(path: Path, movie: Movie, settings: Settings, result: "Result") -> tuple[str, ...]:
     from napari_pctrack.analysis.intensity import measure_intensities
-    from napari_pctrack.analysis.project import MovieReference, Project
-    from napari_pctrack.io.project import is_project, write_project
-    from napari_pctrack.io.tracks import write_tracks
+    from napari_pctrack.io.projects.project_file import is_project, write_project
+    from napari_pctrack.io.tracks.formats import write_tracks
+    from napari_pctrack.study.project import MovieReference, Project
 
     if not is_project(path):
         return write_tracks(result.tracks, path, movie=movie)
@@ -118,7 +118,7 @@ def _describe(movie: Movie) -> str:
 
 
 def _summary(movie: Movie, given: Settings, result: "Result") -> str:
-    from napari_pctrack.analysis.methods import setting_in_words
+    from napari_pctrack.study.methods import setting_in_words
 
     used, lengths = result.settings, result.tracks["track_id"].value_counts()
     lines = [

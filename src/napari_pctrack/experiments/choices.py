@@ -7,7 +7,7 @@ import pandas as pd
 from napari_pctrack import simulate
 from napari_pctrack.experiments.report import Finding, Report, Run, draw_lines, panels, summarise
 from napari_pctrack.experiments.spots import ADAPTIVE, SIR, methods, race
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.settings import Settings
 
 _WANDERER = simulate.Scene(count=1, size=(160, 160), stay_in_view=True)
 _FAST = replace(_WANDERER, step=4, snr=7)

@@ -13,8 +13,8 @@ from napari_pctrack.experiments.report import Finding, Report, Run, draw_lines, 
 from napari_pctrack.experiments.spots import SIR, flat_scene
 from napari_pctrack.filtering.bins import each_alone, group, make_bins
 from napari_pctrack.filtering.bound import error_bound
-from napari_pctrack.filtering.jit import kernel
 from napari_pctrack.filtering.weights import moments, normalise, weigh
+from napari_pctrack.kernels.jit import kernel
 from napari_pctrack.models.spot import Scene, sum_of_squares
 
 _SETTING = simulate.Scene(frames=2, size=(25, 25), snr=2, spot_sigma=1.16)

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import softmax
 
 from napari_pctrack.experiments.report import Finding, Report, Run, draw_lines, panels, summarise
-from napari_pctrack.filtering.elementary import exp
 from napari_pctrack.filtering.exchange import EXCHANGES, downsample, tell
-from napari_pctrack.filtering.jit import inline, kernel
 from napari_pctrack.filtering.random import Key, normal, stream
 from napari_pctrack.filtering.resampling import SYSTEMATIC, resample
 from napari_pctrack.filtering.weights import moments, normalise
+from napari_pctrack.kernels.elementary import exp
+from napari_pctrack.kernels.jit import inline, kernel
 
 STATES, STEPS = 50, 50
 OWN, NEIGHBOUR = 0.7, 0.3  # Eq. 9

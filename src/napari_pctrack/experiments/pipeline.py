@@ -13,11 +13,11 @@ from napari_pctrack import simulate
 from napari_pctrack.experiments.designs import Costs, best_designs, simulated_time
 from napari_pctrack.experiments.report import Finding, Report, Run, draw_lines, panels
 from napari_pctrack.experiments.spots import KnownSpot
-from napari_pctrack.tracking.chunked import LARGE, ChunkedStep
-from napari_pctrack.tracking.lone import run_alone
-from napari_pctrack.tracking.settings import Settings
-from napari_pctrack.tracking.step import step
-from napari_pctrack.tracking.workers import usable_cores
+from napari_pctrack.kernels.threads import usable_cores
+from napari_pctrack.settings import Settings
+from napari_pctrack.tracking.filters.chunked import LARGE, ChunkedStep
+from napari_pctrack.tracking.filters.single import run_alone
+from napari_pctrack.tracking.filters.step import step
 
 _PARTICLES = 840
 _SCALAR, _VISUAL = Costs(19.2, 1, 7), Costs(8, 1100, 1)  # as the paper measured them

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from napari_pctrack.io.atomic import atomic_write
-from napari_pctrack.io.tables import write_table
+from napari_pctrack.io.tables.text import write_table
 
 
 class Finding(NamedTuple):

@@ -9,12 +9,12 @@ import pandas as pd
 
 from napari_pctrack import simulate
 from napari_pctrack.experiments.report import Finding, Report, Run, draw_lines, panels, summarise
-from napari_pctrack.filtering.jit import Record
-from napari_pctrack.filtering.lanes import LANES
+from napari_pctrack.kernels.jit import Record
+from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.spot import MISSING, Scene
-from napari_pctrack.tracking.assumptions import first_model
-from napari_pctrack.tracking.lone import Start, Trial, run_alone
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.settings import Settings
+from napari_pctrack.tracking.filters.single import Start, Trial, run_alone
+from napari_pctrack.tracking.state.assumptions import first_model
 
 SIR, ADAPTIVE = "SIR", "pcSIR, adaptive"
 _PERSISTENCE = 0.9999  # of the velocity. At 1 the model's turns would vanish

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.linalg import expm
 
 from napari_pctrack.experiments.report import Finding, Report, Run, draw_lines, panels, summarise
-from napari_pctrack.tracking.outlines import SIDES, outlines
-from napari_pctrack.tracking.region import region_run
-from napari_pctrack.tracking.result import finish
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.regions.follow import region_run
+from napari_pctrack.regions.outlines import SIDES, outlines
+from napari_pctrack.result import finish
+from napari_pctrack.settings import Settings
 
 _SIZE = 160
 _HALF_SIDES = np.array([[0.0, 24], [16, 0]])  # rows (y, x)

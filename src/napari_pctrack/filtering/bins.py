@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pctrack.filtering.jit import inner, part
-from napari_pctrack.filtering.lanes import add_to, four
+from napari_pctrack.kernels.jit import inner, part
+from napari_pctrack.kernels.lanes import add_to, four
 
 # The cells around the first particle have slots of their own. Those farther out share a hash table, where a cell's
 # key is its indices times these odd numbers, summed modulo 2**64. So any cloud fits, however small the cells.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from napari_pctrack.filtering.jit import inner
 from napari_pctrack.filtering.random import Key, normal, stream, uniform
 from napari_pctrack.filtering.resampling import MULTINOMIAL, resample
 from napari_pctrack.filtering.weights import moments
+from napari_pctrack.kernels.jit import inner
 
 EXCHANGES = ("gaussian", "particles", "mean", "none")
 GAUSSIAN, PARTICLES, MEAN, NO_EXCHANGE = range(len(EXCHANGES))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_pctrack.filtering.elementary import log
-from napari_pctrack.filtering.jit import inline, inner
 from napari_pctrack.filtering.random import Key, stream, uniform
+from napari_pctrack.kernels.elementary import log
+from napari_pctrack.kernels.jit import inline, inner
 
 
 @inline

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from napari_pctrack.filtering.elementary import log
 from napari_pctrack.filtering.imh import imh
-from napari_pctrack.filtering.jit import inner, part
-from napari_pctrack.filtering.lanes import LANES, repeat
 from napari_pctrack.filtering.random import Key, uniform
-from napari_pctrack.filtering.sums import add_up
+from napari_pctrack.kernels.elementary import log
+from napari_pctrack.kernels.jit import inner, part
+from napari_pctrack.kernels.lanes import LANES, repeat
+from napari_pctrack.kernels.sums import add_up
 
 RESAMPLERS = ("systematic", "stratified", "multinomial", "imh")
 SYSTEMATIC, STRATIFIED, MULTINOMIAL, IMH = range(len(RESAMPLERS))

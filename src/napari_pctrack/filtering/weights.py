@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_pctrack.filtering.elementary import exp, log
-from napari_pctrack.filtering.jit import inner
-from napari_pctrack.filtering.sums import add_up, powers
+from napari_pctrack.kernels.elementary import exp, log
+from napari_pctrack.kernels.jit import inner
+from napari_pctrack.kernels.sums import add_up, powers
 
 _NEGLIGIBLE = np.float32(1e-18)  # a weight below this counts as this, which keeps factors and squares within float32
 

@@ -13,15 +13,14 @@ from napari.utils.notifications import show_info
 from napari_builtins.io import napari_get_reader
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui import layer_data, styles
-from napari_pctrack.gui.movie_layers import IMPORTED, TRACKS, LayerData, movie_layers, movie_of
-from napari_pctrack.gui.placement import Placement
-from napari_pctrack.io.movies import is_movie, open_movie
-from napari_pctrack.io.project import is_project
-from napari_pctrack.io.tracks import is_tracks, load_tracks, write_tracks
+from napari_pctrack.gui.canvas import layer_data, styles
+from napari_pctrack.gui.canvas.movie_layers import IMPORTED, TRACKS, LayerData, movie_layers, movie_of, sample_layers
+from napari_pctrack.gui.canvas.placement import Placement
+from napari_pctrack.io.movies.formats import is_movie, open_movie
+from napari_pctrack.io.projects.project_file import is_project
+from napari_pctrack.io.tracks.formats import is_tracks, load_tracks, write_tracks
 from napari_pctrack.movie import Calibration
-from napari_pctrack.simulate import SAMPLES, simulate
-from napari_pctrack.tracking.result import axes_of, axis_names
+from napari_pctrack.table import axes_of, axis_names
 
 NAPARI_READS = (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".lsm", ".stk", ".zarr", ".csv", "")
 
@@ -84,11 +83,6 @@ def write_track_file(path: str, data: np.ndarray, attributes: dict[str, Any]) ->
     if notes := write_tracks(tracks, path, calibration=calibration):
         show_info(" ".join(notes))
     return [path]
-
-
-def sample_layers(name: str) -> list[LayerData]:
-    """Simulated afresh, so that an installed package needs no data files. The true tracks start hidden."""
-    return movie_layers(*simulate(SAMPLES[name], name), show_truth=False)
 
 
 def vesicles() -> list[LayerData]:

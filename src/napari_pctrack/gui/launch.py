@@ -8,11 +8,10 @@ from napari.settings import get_settings
 from qtpy.QtCore import QRect, QSize
 from qtpy.QtWidgets import QApplication
 
+from napari_pctrack.gui.canvas.movie_layers import movie_layers, sample_layers
 from napari_pctrack.gui.dock import Dock
-from napari_pctrack.gui.hooks import sample_layers
-from napari_pctrack.gui.movie_layers import movie_layers
-from napari_pctrack.io.movies import open_movie
-from napari_pctrack.io.project import is_project, read_project
+from napari_pctrack.io.movies.formats import open_movie
+from napari_pctrack.io.projects.project_file import is_project, read_project
 
 ROOMY = QSize(1500, 950)
 TITLE_BAR = 30  # px

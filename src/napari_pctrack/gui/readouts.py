@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_pctrack.gui.state import Activity
 from napari_pctrack.movie import Calibration, Movie
+from napari_pctrack.result import Effort
+from napari_pctrack.settings import Settings, Spec
 from napari_pctrack.simulate import Score
-from napari_pctrack.tracking.result import Effort
-from napari_pctrack.tracking.settings import Settings, Spec
 
 CHOICE_LABELS = {"pcsir": "pcSIR", "sir": "SIR", "imh": "IMH", "brownian": "Brownian", True: "yes", False: "no"}
 

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 from psygnal import SignalGroupDescriptor
 
-from napari_pctrack.analysis.history import Change
-from napari_pctrack.analysis.project import MovieReference, Project
-from napari_pctrack.analysis.study import Study
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui.work import Work
+from napari_pctrack.gui.document import Document
 from napari_pctrack.movie import Calibration, Movie
-from napari_pctrack.tracking import edits
-from napari_pctrack.tracking.result import Belief, Effort, axes_of, no_tracks
-from napari_pctrack.tracking.settings import Settings
+from napari_pctrack.result import Belief, Effort
+from napari_pctrack.settings import Settings
+from napari_pctrack.study import edits
+from napari_pctrack.study.history import Change
+from napari_pctrack.study.project import MovieReference, Project
+from napari_pctrack.study.study import Study
+from napari_pctrack.table import axes_of, no_tracks
 
 USUAL_SIGMA = 1.5  # px: serves until the spots' width is learned
 
@@ -80,21 +81,21 @@ class State:
 
     def __post_init__(self) -> None:
         self._key: Hashable = None
-        self._shelf: dict[Hashable, Work] = {}
-        self.work = Work(Project(self.tracks))
+        self._shelf: dict[Hashable, Document] = {}
+        self.document = Document(Project(self.tracks))
 
     @property
-    def works(self) -> list[Work]:
+    def documents(self) -> list[Document]:
         """Of this movie, and of those that were open before."""
-        return [self.work, *self._shelf.values()]
+        return [self.document, *self._shelf.values()]
 
     @property
     def study(self) -> Study:
-        return self.work.study
+        return self.document.study
 
     @property
     def automatic(self) -> frozenset[int]:
-        return self.work.automatic
+        return self.document.automatic
 
     @property
     def shown(self) -> pd.DataFrame:
@@ -125,14 +126,20 @@ class State:
         dims, reference = len(movie.shape) - 1, MovieReference.to(movie)
         self._shelve()
 
-        def waits_for_it(work: Work) -> bool:
+        def waits_for_it(document: Document) -> bool:
             """It was loaded ahead of its movie, and this is that movie as far as can be told."""
-            project = work.study.project
-            known = project.movie.matches(movie) if project.movie else work is self.work
+            project = document.study.project
+            known = project.movie.matches(movie) if project.movie else document is self.document
             return known and len(axes_of(project.tracks)) == dims
 
-        keys = [held for held, work in self._shelf.items() if held == key or (held is work and waits_for_it(work))]
-        self.work, *others = [self._shelf.pop(held) for held in reversed(keys)] or [Work(Project(no_tracks(dims)))]
+        keys = [
+            held
+            for held, document in self._shelf.items()
+            if held == key or (held is document and waits_for_it(document))
+        ]
+        self.document, *others = [self._shelf.pop(held) for held in reversed(keys)] or [
+            Document(Project(no_tracks(dims)))
+        ]
         for other in others:
             self.set_tracks(edits.append(self.study.tracks, other.study.tracks), "Add earlier tracks")
         project = self.study.project
@@ -150,7 +157,7 @@ class State:
         self.study.movie = self.tool = None
         self.movie = self.learned = self.region = self.belief = self.preview = None
         if self.tracks.empty:
-            self._key, self.truth, self.work = None, None, Work(Project(self.tracks))
+            self._key, self.truth, self.document = None, None, Document(Project(self.tracks))
             self._publish()
 
     def resume(self, project: Project) -> None:
@@ -158,14 +165,16 @@ class State:
         if self.movie is None:
             self._shelve()
             self._key = self.truth = None
-        if self.movie is not None and self.work.unsaved:
+        if self.movie is not None and self.document.unsaved:
             self.study.apply(project.tracks, "Open project")
             self.study.update(**vars(project) | {"tracks": self.study.tracks, "edits": self.study.project.edits})
         else:
-            self.work = Work(project)
+            self.document = Document(project)
             self.study.movie = self.movie
         automatic = project.view.get("automatic")
-        self.work.mark_automatic([n for n in automatic if isinstance(n, int)] if isinstance(automatic, list) else ())
+        self.document.mark_automatic(
+            [n for n in automatic if isinstance(n, int)] if isinstance(automatic, list) else ()
+        )
         self.settings, self.effort, self.selected = project.settings, None, None
         self._publish()
 
@@ -173,7 +182,9 @@ class State:
         """Change the table, as one step that can be undone. Track all leaves alone what was changed by hand."""
         before = self.automatic
         if change := self.study.apply(tracks, label):
-            self.work.mark_automatic(before.difference(change.track_ids.tolist()) if automatic is None else automatic)
+            self.document.mark_automatic(
+                before.difference(change.track_ids.tolist()) if automatic is None else automatic
+            )
             self._publish()
 
     def update(self, **fields: Any) -> None:
@@ -212,7 +223,7 @@ class State:
     def _shelve(self) -> None:
         """Work that has had no movie is its own key."""
         if len(self.tracks):
-            self._shelf[self._key or self.work] = self.work
+            self._shelf[self._key or self.document] = self.document
 
     def _publish(self) -> None:
         project = self.study.project

@@ -9,27 +9,27 @@ from napari import Viewer
 from qtpy.QtCore import QObject, QTimer
 from qtpy.QtWidgets import QOpenGLWidget
 
-from napari_pctrack.gui.boxes import Boxes
-from napari_pctrack.gui.clicks import Clicks
-from napari_pctrack.gui.corrections import Corrections
-from napari_pctrack.gui.imports import Imports
-from napari_pctrack.gui.movies import Movies
-from napari_pctrack.gui.overlays import Overlays
-from napari_pctrack.gui.projects import Projects
+from napari_pctrack.gui.actions.boxes import Boxes
+from napari_pctrack.gui.actions.clicks import Clicks
+from napari_pctrack.gui.actions.corrections import Corrections
+from napari_pctrack.gui.actions.imports import Imports
+from napari_pctrack.gui.actions.projects import Projects
+from napari_pctrack.gui.actions.runs import Runs
+from napari_pctrack.gui.canvas.movies import Movies
+from napari_pctrack.gui.canvas.overlays import Overlays
+from napari_pctrack.gui.canvas.view import View
 from napari_pctrack.gui.readouts import count
-from napari_pctrack.gui.runs import Runs
 from napari_pctrack.gui.state import State
-from napari_pctrack.gui.view import View
-from napari_pctrack.gui.worker import Worker
-from napari_pctrack.io.tracks import write_tracks
+from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.io.tracks.formats import write_tracks
 
 
 class Workbench(QObject):
     def __init__(self, viewer: Viewer, window: Any) -> None:
         super().__init__(window)
         self.viewer, self.state, self._window = viewer, State(), window
-        self.files = Worker(self)  # a thread of its own, so that opening and saving never wait for the engine
-        self._engine = Worker(self)
+        self.files = TaskThread(self)  # a thread of its own, so that opening and saving never wait for the engine
+        self._engine = TaskThread(self)
         self.runs = Runs(self.state, self._engine)
         self.movies = Movies(viewer, self.state, self.files)
         self.view = View(viewer, self.state, self.movies)

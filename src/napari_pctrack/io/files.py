@@ -1,14 +1,18 @@
 """What is at a path, and how a file that cannot be read is refused."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.limits import MAX_TRACK_FILE_BYTES
 
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# A point parts two numbers, as in cell1.0001.tif, unless they are a time, as in cell_0.25s.tif.
+NUMBER_IN_NAME = re.compile(r"([0-9]+(?:\.[0-9]+(?= ?(?:m?s|sec|min|h)(?![a-z])))?)", re.IGNORECASE)
 
 
 def existing(path: str | os.PathLike[str]) -> Path:
@@ -56,3 +60,8 @@ def refusing_damage(path: Path, kind: str) -> Iterator[None]:
         raise PctrackError(
             f"{path.name} cannot be read as {kind}: it is damaged or cut short ({detail}). Copy or export it again."
         ) from error
+
+
+def natural_order(name: str) -> list[str | Decimal]:
+    """A key that sorts f2 before f10."""
+    return [Decimal(part) if place % 2 else part for place, part in enumerate(NUMBER_IN_NAME.split(name.lower()))]

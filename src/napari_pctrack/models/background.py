@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_pctrack.filtering.jit import inline, kernel, part
+from napari_pctrack.kernels.jit import inline, kernel, part
 from napari_pctrack.models.blur import blur, mirror
 
 _TILE_WIDTHS = 2.3  # a tile's side, in spot widths: a spot then fills two of the five tiles that a median sees

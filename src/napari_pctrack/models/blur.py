@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_pctrack.filtering.jit import inline, kernel
-from napari_pctrack.filtering.lanes import WIDE, load_wide, multiply_add, store
+from napari_pctrack.kernels.jit import inline, kernel
+from napari_pctrack.kernels.lanes import WIDE, load_wide, multiply_add, store
 
 
 @inline

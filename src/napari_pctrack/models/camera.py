@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pctrack.filtering.jit import inner, kernel, part
-from napari_pctrack.filtering.lanes import LANES
+from napari_pctrack.kernels.jit import inner, kernel, part
+from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.background import background, enlarge, tile_for, tile_means
 from napari_pctrack.models.blur import mirror
 from napari_pctrack.models.spot import MISSING, Scene

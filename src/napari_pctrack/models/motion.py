@@ -9,11 +9,11 @@ A cloud is a float32 array (2 * axes + 2, particles): positions, last steps, mod
 
 import numpy as np
 
-from napari_pctrack.filtering.elementary import HALF, ONE, exp
-from napari_pctrack.filtering.jit import Record, inline, inner, part
 from napari_pctrack.filtering.random import Key, fill_antithetic, stream, uniform
-from napari_pctrack.filtering.sums import add_up, dot
 from napari_pctrack.filtering.weights import moments
+from napari_pctrack.kernels.elementary import HALF, ONE, exp
+from napari_pctrack.kernels.jit import Record, inline, inner, part
+from napari_pctrack.kernels.sums import add_up, dot
 
 RESTING, WANDERING, DIRECTED, UNDECIDED = range(4)  # a new spot's particles have yet to draw their mode
 MODE, WEIGHT = -2, -1  # rows of a cloud

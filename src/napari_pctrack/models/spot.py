@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_pctrack.filtering.elementary import ONE, exp, log
-from napari_pctrack.filtering.jit import inline, inner
-from napari_pctrack.filtering.lanes import LANES, Lanes, at_least, load, ramp, store, total, zeros
+from napari_pctrack.kernels.elementary import ONE, exp, log
+from napari_pctrack.kernels.jit import inline, inner
+from napari_pctrack.kernels.lanes import LANES, Lanes, at_least, load, ramp, store, total, zeros
 
 Triple = tuple[float, float, float]
 MISSING = np.float32(1e12)  # the variance of a pixel that says nothing

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.filtering.jit import Record
+from napari_pctrack.kernels.jit import Record
 from napari_pctrack.models.spot import Scene, log_ratio, reach_for
-from napari_pctrack.tracking.appearance import range_of, shine, width_of
-from napari_pctrack.tracking.assumptions import copy_model
-from napari_pctrack.tracking.births import size_up
-from napari_pctrack.tracking.edits import flagged
-from napari_pctrack.tracking.jobs import Setup
-from napari_pctrack.tracking.lone import Start, Trial, run_alone
-from napari_pctrack.tracking.records import SPOT
-from napari_pctrack.tracking.result import Progress, Result, axes_of, axis_names, no_tracks
-from napari_pctrack.tracking.settings import SPECS
+from napari_pctrack.result import Progress, Result
+from napari_pctrack.settings import SPECS
+from napari_pctrack.table import axes_of, axis_names, flagged, no_tracks
+from napari_pctrack.tracking.filters.births import size_up
+from napari_pctrack.tracking.filters.single import Start, Trial, run_alone
+from napari_pctrack.tracking.runs.jobs import Setup
+from napari_pctrack.tracking.state.appearance import range_of, shine, width_of
+from napari_pctrack.tracking.state.assumptions import copy_model
+from napari_pctrack.tracking.state.records import SPOT
 from napari_pctrack.tracking.tracker import Tracker
 
 PARTICLES = (100, 400, 1600, 6400)

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from napari_pctrack.filtering.jit import Record
+from napari_pctrack.kernels.jit import Record
+from napari_pctrack.kernels.neighbours import nearest
 from napari_pctrack.models.spot import Scene
-from napari_pctrack.tracking.assumptions import detectability
-from napari_pctrack.tracking.births import find_births
-from napari_pctrack.tracking.neighbours import nearest
-from napari_pctrack.tracking.records import GUIDED, NEWBORN, SETTLED, join, pick
-from napari_pctrack.tracking.smoothing import smooth, track_bounds
-from napari_pctrack.tracking.sweep import CROWDED, Sweep
+from napari_pctrack.tracking.filters.bank import CROWDED, Sweep
+from napari_pctrack.tracking.filters.births import find_births
+from napari_pctrack.tracking.linking.smoothing import smooth, track_bounds
+from napari_pctrack.tracking.state.assumptions import detectability
+from napari_pctrack.tracking.state.records import GUIDED, NEWBORN, SETTLED, join, pick
 
 _BEYOND_DOUBT = 15.0  # the log evidence from which a lone point has nothing to gain from a second look
 MARGIN = 2  # ticks

@@ -2,6 +2,7 @@
 
 import copy
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
@@ -11,10 +12,22 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from napari_pctrack.errors import PctrackError
-from napari_pctrack.filtering.jit import Record
+from napari_pctrack.errors import PctrackError, PctrackWarning
+from napari_pctrack.kernels.jit import Record
+from napari_pctrack.kernels.threads import usable_cores
 from napari_pctrack.movie import as_movie
-from napari_pctrack.tracking.assumptions import (
+from napari_pctrack.result import Belief, Effort, Progress, Result, finish
+from napari_pctrack.settings import Settings
+from napari_pctrack.table import axis_names, no_tracks
+from napari_pctrack.tracking.filters.scratch import BYTES_PER_PARTICLE
+from napari_pctrack.tracking.learning.clutter import leniency
+from napari_pctrack.tracking.learning.pilot import learn, what_matters
+from napari_pctrack.tracking.linking.tabulating import doubling, inside_region, long_enough, renumbered
+from napari_pctrack.tracking.runs.all_spots import Field
+from napari_pctrack.tracking.runs.clicks import DIRECTIONS, Clicks, check_starts
+from napari_pctrack.tracking.runs.jobs import Job, Setup
+from napari_pctrack.tracking.runs.refit import Refit, belief
+from napari_pctrack.tracking.state.assumptions import (
     copy_model,
     default_particles,
     default_sigma_xi,
@@ -22,18 +35,7 @@ from napari_pctrack.tracking.assumptions import (
     per_axis,
     settings_used,
 )
-from napari_pctrack.tracking.clicks import DIRECTIONS, Clicks, check_starts
-from napari_pctrack.tracking.clutter import leniency
-from napari_pctrack.tracking.field import Field
-from napari_pctrack.tracking.footage import Box, Footage
-from napari_pctrack.tracking.jobs import Job, Setup
-from napari_pctrack.tracking.learning import learn, what_matters
-from napari_pctrack.tracking.refit import Refit, belief
-from napari_pctrack.tracking.result import Belief, Effort, Progress, Result, axis_names, finish, no_tracks
-from napari_pctrack.tracking.settings import Settings
-from napari_pctrack.tracking.table import doubling, inside_region, long_enough, renumbered
-from napari_pctrack.tracking.work import BYTES_PER_PARTICLE
-from napari_pctrack.tracking.workers import usable_cores
+from napari_pctrack.tracking.state.observations import Box, Footage
 
 _LEARNING_SHARE = 0.1  # of a first run's progress
 _PREVIEW_FRAMES = 4  # on each side
@@ -43,6 +45,21 @@ _NO_SPOTS = (
     "No spots were found. If you can see some, raise the sensitivity, click one to track it, "
     "or set the spot width and whether the spots are dark."
 )
+
+
+def track(movie: Any, starts: Any = None, *, region: Any = None, **settings: Any) -> Result:
+    """Track the spots in a movie.
+
+    movie: a Movie, or an array (T, [Z,] Y, X) of any real type.
+    starts: rows of (frame, [z,] y, x). Each gives one track, followed backward and forward from that frame;
+        one with no spot near it gives a warning instead. None tracks every spot.
+    region: a mask ([Z,] Y, X) to which tracks are limited. Positions stay those of the whole movie.
+    settings: any of the fields of Settings. What is left out is estimated from the movie.
+    """
+    result = finish(Tracker(movie, Settings.from_names(settings), region).track(starts))
+    for note in result.notes:
+        warnings.warn(note, PctrackWarning, stacklevel=2)
+    return result
 
 
 class Tracker:

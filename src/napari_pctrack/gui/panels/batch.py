@@ -13,8 +13,8 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.panels.movie import MOVIE_FILTER
 from napari_pctrack.gui.panels.parts import Text, button, form, row, tooltip
 from napari_pctrack.gui.readouts import count
+from napari_pctrack.gui.task_thread import TaskThread
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.gui.worker import Worker
 
 if TYPE_CHECKING:
     from napari_pctrack.batch import BatchProgress
@@ -28,7 +28,7 @@ ABOUT = (
 class BatchPanel(QWidget):
     def __init__(self, bench: Workbench) -> None:
         super().__init__()
-        self._bench, self._worker, self._cancelled = bench, Worker(self), Event()
+        self._bench, self._thread, self._cancelled = bench, TaskThread(self), Event()
         self.paths: list[Path] = []
         self.inputs, self.outcomes, self.bar = QListWidget(), QListWidget(), QProgressBar()
         self.inputs.setMaximumHeight(110)
@@ -59,7 +59,7 @@ class BatchPanel(QWidget):
         self._refresh()
 
     def _refresh(self) -> None:
-        running = self._worker.pending > 0
+        running = self._thread.pending > 0
         self.start.setEnabled(bool(self.paths) and not running)
         self.cancel.setEnabled(running)
         self.bar.setVisible(running)
@@ -104,18 +104,18 @@ class BatchPanel(QWidget):
         task = partial(
             self._run, list(self.paths), Path(self.out.text().strip()).expanduser(), state.settings, **reading
         )
-        self._worker.run(task, self._finished, self._failed)
+        self._thread.run(task, self._finished, self._failed)
         self._refresh()
 
     def _run(self, *arguments: Any, **reading: Any) -> "BatchProgress | None":
-        """On the worker's thread."""
+        """On the task thread."""
         from napari_pctrack.batch import run_batch
 
         progress = None
         with closing(run_batch(*arguments, **reading)) as steps:
             for progress in steps:
-                self._worker.post(self._progressed, progress)
-                if self._cancelled.is_set() or self._worker.abandoned:
+                self._thread.post(self._progressed, progress)
+                if self._cancelled.is_set() or self._thread.abandoned:
                     break
         return progress
 

@@ -10,11 +10,11 @@ from qtpy.QtWidgets import QDialog, QLabel, QLineEdit, QWidget
 
 from napari_pctrack.analysis.plots import Plot, Series
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui.engine import Job
+from napari_pctrack.gui.actions.engine import Job
 from napari_pctrack.gui.panels.parts import Choice, Text, button, column, row
-from napari_pctrack.gui.plot_view import PlotView
+from napari_pctrack.gui.panels.plot_view import PlotView
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.tracking.result import Progress
+from napari_pctrack.result import Progress
 
 if TYPE_CHECKING:
     from napari_pctrack.tracking.tracker import Tracker

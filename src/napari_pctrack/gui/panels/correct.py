@@ -9,10 +9,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QPushButton, QShortcut, QWidget
 
-from napari_pctrack.analysis.doubts import rank_doubts
-from napari_pctrack.gui.corrections import TOOLS
+from napari_pctrack.gui.actions.corrections import TOOLS
 from napari_pctrack.gui.panels.parts import TOGGLE_STYLE, button, column, row, tooltip
 from napari_pctrack.gui.workbench import Workbench
+from napari_pctrack.study.doubts import rank_doubts
 
 # Label, key and help, in rows as on screen. None of these keys is one of napari's.
 ACTIONS = (

@@ -6,13 +6,13 @@ import pandas as pd
 from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_pctrack.analysis.measures import describe, measured
-from napari_pctrack.analysis.methods import methods_paragraph
 from napari_pctrack.gui.dialogs import FIGURES, ask_where
 from napari_pctrack.gui.panels.parts import button, column, heading, row
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.io.tables import write_table
-from napari_pctrack.io.tracks import write_tracks
+from napari_pctrack.io.tables.text import write_table
+from napari_pctrack.io.tracks.formats import write_tracks
+from napari_pctrack.study.methods import methods_paragraph
 
 TABLE = {".csv": "Table"}
 

@@ -10,7 +10,7 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.panels.parts import Choice, tooltip
 from napari_pctrack.gui.readouts import parsed, physical, rounded
 from napari_pctrack.gui.state import State
-from napari_pctrack.tracking.settings import SPECS
+from napari_pctrack.settings import SPECS
 
 SLIDER_STEPS = 20
 EDIT_PADDING = 16  # px around the text in a field

@@ -2,17 +2,17 @@
 
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
-from napari_pctrack.analysis.filters import Limits, in_words
 from napari_pctrack.analysis.measures import describe, measured
 from napari_pctrack.analysis.plots import distribution
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui import styles
-from napari_pctrack.gui.layer_data import colour_range
+from napari_pctrack.gui.canvas import styles
+from napari_pctrack.gui.canvas.layer_data import colour_range
 from napari_pctrack.gui.panels.lazy import LazyPanel
 from napari_pctrack.gui.panels.parts import Choice, Number, Text, button, form, heading, row
-from napari_pctrack.gui.plot_view import PlotView
+from napari_pctrack.gui.panels.plot_view import PlotView
 from napari_pctrack.gui.readouts import count, rounded
 from napari_pctrack.gui.workbench import Workbench
+from napari_pctrack.study.track_filters import Limits, in_words
 
 
 class FilterPanel(LazyPanel):

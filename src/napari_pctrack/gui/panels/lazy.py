@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QSizePolicy, QWidget
 from napari_pctrack.analysis.plots import Plot
 from napari_pctrack.gui.dialogs import FIGURES, ask_where
 from napari_pctrack.gui.panels.parts import Choice, button, column, row
-from napari_pctrack.gui.plot_view import PlotView
+from napari_pctrack.gui.panels.plot_view import PlotView
 from napari_pctrack.gui.workbench import Workbench
 
 

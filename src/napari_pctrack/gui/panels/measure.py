@@ -63,10 +63,10 @@ class CalibrationPanel(LazyPanel):
         self._outdate()
 
     def _drift_chosen(self) -> None:
-        state, work = self._state, self._state.work
+        state, document = self._state, self._state.document
 
         def estimated(drift: pd.DataFrame) -> None:
-            if work is state.work:
+            if document is state.document:
                 state.update(drift=drift)
                 state.say(drift_caution(drift) or "The drift is removed from all measures.")
 

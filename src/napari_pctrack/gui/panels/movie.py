@@ -9,7 +9,7 @@ from napari_pctrack.gui.panels.parts import Choice, LayerChoice, Text, button, f
 from napari_pctrack.gui.panels.synthesize import SynthesizeDialog
 from napari_pctrack.gui.readouts import describe_movie
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.io.movies import MOVIE_ENDINGS
+from napari_pctrack.io.movies.formats import MOVIE_ENDINGS
 from napari_pctrack.movie import AXES
 
 MOVIE_FILTER = f"Movies ({' '.join(f'*{ending}' for ending in MOVIE_ENDINGS)});;All files (*)"

@@ -11,8 +11,8 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.panels.parts import Text, button, column, row
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.io.project import read_project
-from napari_pctrack.io.recovery import abandoned
+from napari_pctrack.io.projects.project_file import read_project
+from napari_pctrack.io.projects.recovery import abandoned
 
 
 class RecoveryPanel(QWidget):

@@ -13,9 +13,9 @@ from napari_pctrack.gui.panels.parts import Text, button, form, heading, row, to
 from napari_pctrack.gui.readouts import count, describe_effort, describe_score
 from napari_pctrack.gui.state import track_count
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.io.columns import UnknownColumn
-from napari_pctrack.io.project import PROJECT_ENDING
-from napari_pctrack.io.tracks import FORMATS, TrackFile, load_tracks
+from napari_pctrack.io.projects.project_file import PROJECT_ENDING
+from napari_pctrack.io.tables.columns import UnknownColumn
+from napari_pctrack.io.tracks.formats import FORMATS, TrackFile, load_tracks
 from napari_pctrack.simulate import Score, compare
 
 SAVE_FILTERS = {f"{format.label} (*{format.ending})": name for name, format in FORMATS.items()}

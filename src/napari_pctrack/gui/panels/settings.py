@@ -10,8 +10,8 @@ from napari_pctrack.gui.panels.fields import field
 from napari_pctrack.gui.panels.parts import Text, button, form, heading, row
 from napari_pctrack.gui.panels.track import FRAME_RANGE
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.io.settings_file import read_settings, write_settings
-from napari_pctrack.tracking.settings import SPECS, Settings
+from napari_pctrack.io.projects.settings_file import read_settings, write_settings
+from napari_pctrack.settings import SPECS, Settings
 
 
 class SettingsPanel(QWidget):

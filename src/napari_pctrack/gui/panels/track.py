@@ -5,14 +5,14 @@ from qtpy.QtWidgets import QCheckBox, QLabel, QWidget
 from superqt import QCollapsible
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.gui.canvas.drawn import region_mask, starts_from
 from napari_pctrack.gui.panels.compare import CompareDialog
 from napari_pctrack.gui.panels.fields import field
 from napari_pctrack.gui.panels.parts import TOGGLE_STYLE, LayerChoice, Text, button, form, heading, row, tooltip
 from napari_pctrack.gui.readouts import describe_learned
-from napari_pctrack.gui.regions import region_mask, starts_from
 from napari_pctrack.gui.timers import one_shot
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.tracking.settings import SPECS
+from napari_pctrack.settings import SPECS
 
 FRAME_RANGE = ("first_frame", "last_frame")
 PAUSE = 400  # ms without drawing after which the region is read again

@@ -4,7 +4,7 @@ from napari_pctrack.analysis.kymograph import kymograph
 from napari_pctrack.analysis.plots import kymograph_plot, track_plots
 from napari_pctrack.gui.panels.lazy import PlotPanel
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.tracking.edits import track_of
+from napari_pctrack.table import track_of
 
 KYMOGRAPH = "Kymograph"
 TITLES = {

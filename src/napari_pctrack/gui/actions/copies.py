@@ -1,0 +1,57 @@
+"""Copies of unsaved work on disk, which outlive a crash."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+from qtpy.QtCore import QObject
+
+from napari_pctrack.gui.document import Document
+from napari_pctrack.gui.state import State
+from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.gui.timers import one_shot
+from napari_pctrack.io.projects.recovery import Autosave
+from napari_pctrack.study.project import Project
+
+KEEP_AFTER = 500  # ms: a burst of edits is written once, and the writing does not slow the drawing
+
+
+class Copies(QObject):
+    def __init__(self, state: State, files: TaskThread, parent: Any) -> None:
+        super().__init__(parent)
+        self._state, self._files = state, files
+        self._autosaves: dict[Document, tuple[Autosave, Project]] = {}
+        self._given_up: dict[Document, Project] = {}
+        self._timer = one_shot(self, self.update)
+        state.events.project.connect(self._changed)
+
+    def give_up(self, documents: list[Document]) -> None:
+        """The next update drops their copies, unless they change before it."""
+        self._given_up = {document: document.study.project for document in documents}
+
+    def update(self) -> None:
+        unsaved = [document for document in self._state.documents if document.unsaved]
+        wanted = [document for document in unsaved if self._given_up.get(document) is not document.study.project]
+        for document in set(self._autosaves).difference(wanted):
+            self._autosaves.pop(document)[0].discard()
+        for document in wanted:
+            self.keep(document)
+
+    def keep(self, document: Document, then: Callable[[], Any] | None = None) -> None:
+        autosave, kept = self._autosaves.get(document) or (Autosave(), None)
+
+        def written(outcome: Future[None]) -> None:
+            if not outcome.cancelled() and (error := outcome.exception()):
+                self._files.post(self._state.complain, f"No copy of your unsaved work could be kept. {error}")
+            elif not outcome.cancelled() and then:
+                with suppress(OSError):
+                    then()
+
+        if kept is not document.study.project:
+            self._autosaves[document] = autosave, document.study.project
+            autosave.keep(document.to_save(self._state.settings)).add_done_callback(written)
+
+    def _changed(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start(KEEP_AFTER)

@@ -1,0 +1,106 @@
+"""The tracker as the dock uses it, on the task thread."""
+
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.analysis.intensity import measure_intensities
+from napari_pctrack.gui.state import Activity
+from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.movie import Movie
+from napari_pctrack.regions.outlines import outlines
+from napari_pctrack.result import Belief, Progress, Result
+from napari_pctrack.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_pctrack.tracking.tracker import Tracker
+
+Setup = tuple[Movie, Settings, np.ndarray | None]  # what a Tracker is made from
+
+REPORT_EVERY = 0.1  # s between moves of the progress bar
+LIVE_EVERY = 0.7  # s between drawings of unfinished tracks, at the least
+LIVE_POINTS_PER_SECOND = 50_000  # keeps napari's drawing of a large table to a small share of the time
+
+
+@dataclass(eq=False)
+class Job:
+    """A run of the engine. `steps` gets the tracker, and the tracks that stay."""
+
+    steps: Callable[["Tracker", pd.DataFrame], Iterator[Progress]]
+    replaces: Callable[[], Collection[int]] = tuple  # asked when the job starts
+    automatic: bool = False
+    quiet: bool = False  # makes no tracks
+    label: str = "Track a spot"  # for Undo
+    learns: bool = True  # its result's settings are what was learned of the movie
+    then: Callable[[Result], None] | None = None  # gets the result
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    replaced: Collection[int] = ()
+    so_far: Result | None = None
+
+
+class Engine:
+    def __init__(self, thread: TaskThread, progressed: Callable[[Job, Activity, Result | None], None]) -> None:
+        """`progressed` is called on the window's thread."""
+        self._thread, self._progressed = thread, progressed
+        self._kept: tuple[Setup, Tracker] | None = None
+
+    def get_ready(self) -> None:
+        from napari_pctrack.gui.actions.compiling import compile_kernels  # numba is slow to import
+
+        compile_kernels(lambda: self._thread.abandoned)
+
+    def forget(self) -> None:
+        """Let go of the last movie."""
+        self._kept = None
+
+    def follow(self, job: Job, setup: Setup, known: pd.DataFrame) -> Result | None:
+        started = reported = time.monotonic()
+        draw_at = started + LIVE_EVERY
+        progress = None
+        for progress in job.steps(self._tracker(setup), known):
+            if job.cancelled.is_set() or self._thread.abandoned:
+                break
+            now, so_far = time.monotonic(), None
+            if now > draw_at and not job.quiet:
+                so_far = progress.result()
+                points = len(so_far.tracks) + len(known)
+                draw_at = now + max(LIVE_EVERY, 10 * (time.monotonic() - now), points / LIVE_POINTS_PER_SECOND)
+            if so_far or now > reported + REPORT_EVERY:
+                reported, done = now, progress.fraction
+                left = (now - started) * (1 - done) / done if done > 0.02 and now > started + 1 else None
+                self._thread.post(self._progressed, job, Activity(progress.stage, done, left), so_far)
+        result = progress.result() if progress else None
+        if result is None or result.tracks.empty or self._thread.abandoned:
+            return result
+        self._thread.post(self._progressed, job, Activity("Measuring intensities"), None)
+        return replace(result, tracks=measure_intensities(result.tracks, setup[0], result.settings.spot_sigma))
+
+    def look(
+        self, setup: Setup, tracks: pd.DataFrame, selected: int | None, frame: int, previewing: bool
+    ) -> tuple[Belief | None, pd.DataFrame | None]:
+        tracker = self._tracker(setup)
+        if not 0 <= frame < len(setup[0]):
+            return None, None
+        is_spot = selected is not None and outlines(tracks[tracks["track_id"] == selected])[0].empty
+        belief = tracker.belief(tracks, selected, frame) if selected is not None and is_spot else None
+        return belief, tracker.preview(frame) if previewing else None
+
+    def _tracker(self, setup: Setup) -> "Tracker":
+        from napari_pctrack.tracking.tracker import Tracker
+
+        (movie, settings, region), kept = setup, self._kept
+        if kept and same_setup(kept[0], (movie, kept[0][1], region)):
+            tracker = kept[1].with_settings(settings)  # keeps what it learned, where that still holds
+        else:
+            tracker = Tracker(movie, settings, region)
+        self._kept = setup, tracker
+        return tracker
+
+
+def same_setup(one: tuple, other: tuple) -> bool:
+    return one[0] is other[0] and one[1] == other[1] and np.array_equal(one[2], other[2])

@@ -1,0 +1,73 @@
+"""Tracks from files join the table."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from napari.components import ViewerModel
+from qtpy.QtCore import QObject
+
+from napari_pctrack.analysis.intensity import measure_intensities
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.gui.canvas.movie_layers import IMPORTED
+from napari_pctrack.gui.readouts import count
+from napari_pctrack.gui.state import State
+from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.gui.timers import one_shot
+from napari_pctrack.io.tracks.formats import TrackFile
+
+
+class Imports(QObject):
+    def __init__(self, viewer: ViewerModel, state: State, files: TaskThread, parent: Any) -> None:
+        super().__init__(parent)
+        self._viewer, self._state, self._files = viewer, state, files
+        self._adoption = one_shot(self, self._adopt_track_files)  # a layer cannot go while napari is still adding it
+        state.events.movie.connect(self._measure_early_tracks)
+        viewer.layers.events.inserted.connect(self._layer_inserted)
+        self._adopt_track_files()
+
+    @property
+    def busy(self) -> bool:
+        return self._adoption.isActive()
+
+    def add(self, file: TrackFile, name: str) -> None:
+        state = self._state
+        movie, sigma = state.movie, (state.learned or state.settings).spot_sigma
+        state.with_tracks(file.tracks)  # refuses tracks that do not fit
+
+        def join(tracks: pd.DataFrame) -> None:
+            with state.showing_errors():
+                ids = state.add_tracks(tracks if movie is state.movie else file.tracks, label="Load tracks")
+                if not (file.in_micrometres and state.movie):  # then the file's pixel size of 1 is not the movie's
+                    state.update(calibration=state.calibration.filled_from(file.calibration))
+                state.say(f"Loaded {count(len(ids), 'track')} from {name}.", *file.notes)
+
+        if movie is None:
+            join(file.tracks)
+        else:
+            self._files.run(partial(measure_intensities, file.tracks, movie, sigma), join, state.complain)
+
+    def _measure_early_tracks(self) -> None:
+        """Tracks that were loaded ahead of their movie get their intensities now."""
+        state, tracks = self._state, self._state.tracks
+
+        def keep(measured: pd.DataFrame) -> None:
+            if tracks is state.tracks:
+                state.set_tracks(measured, "Measure intensities", state.automatic)
+
+        if state.movie is not None and len(tracks) and "intensity_0" not in tracks:
+            self._files.run(partial(state.study.with_intensities, tracks), keep, state.complain)
+
+    def _layer_inserted(self, event: Any) -> None:
+        if IMPORTED in event.value.metadata:
+            self._adoption.start(0)
+
+    def _adopt_track_files(self) -> None:
+        """A track file that was dropped on the window joins the table, in place of its plain layer."""
+        for layer in [layer for layer in self._viewer.layers if IMPORTED in layer.metadata]:
+            try:
+                self.add(layer.metadata.pop(IMPORTED), layer.name)
+            except PctrackError as error:
+                self._state.complain(error)
+            else:
+                self._viewer.layers.remove(layer)

@@ -1,0 +1,1 @@
+"""The layers, and where they lie in the viewer."""

@@ -1,0 +1,177 @@
+"""Tables and beliefs as the arguments of napari layers. Pure functions: None means that there is nothing to draw."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.analysis.measures import measured
+from napari_pctrack.gui.canvas import styles
+from napari_pctrack.gui.canvas.placement import Placement
+from napari_pctrack.regions import outlines as regions
+from napari_pctrack.result import Belief
+from napari_pctrack.table import axes_of, flagged
+
+Drawing = dict[str, Any] | None  # `data` comes first
+Shades: TypeAlias = pd.Series | None  # by track id: its place on the colour ramp. None colours by id
+
+LARGEST_ID = 10**6  # a Tracks layer takes memory in proportion to its largest id
+GOLDEN = 0.6180339887  # steps round the colour wheel that keep neighbouring ids far apart
+
+
+def colour_range(values: pd.Series) -> tuple[float, float]:
+    """The values at the ramp's ends. A few outliers must not leave all other tracks one colour."""
+    low, high = values.astype(float).quantile([0.02, 0.98])
+    return low, high
+
+
+def shades_of(measures: pd.DataFrame, name: str) -> Shades:
+    if name not in measured(measures):
+        return None
+    low, high = colour_range(measures[name])
+    share = ((measures[name] - low) / (high - low or 1)).clip(0, 1).to_numpy(float)
+    return pd.Series(styles.BLANK_SHADE + (1 - styles.BLANK_SHADE) * share, measures["track_id"])
+
+
+def tracks(table: pd.DataFrame, place: Placement, shades: Shades = None) -> Drawing:
+    table = _drawable(table).sort_values(["track_id", "frame"])
+    if table.empty:
+        return None
+    ids = table["track_id"].to_numpy()
+    labels = ids if ids[0] >= 0 and ids[-1] <= LARGEST_ID else pd.factorize(ids)[0]
+    numbers = table.select_dtypes(["number", "bool"]).drop(columns=axes_of(table))
+    features = {name: _filled(column.to_numpy(float, na_value=np.nan)) for name, column in numbers.items()}
+    if shades is not None:
+        features["measure"] = _shades(ids, shades)
+    return {
+        "data": np.column_stack([labels, place.embed(points_of(table))[:, place.axes.index("T") :]]),
+        "features": pd.DataFrame(features | {"track_id": ids, "colour": _hues(ids)}),
+    }
+
+
+def tails(table: pd.DataFrame, frame: int, place: Placement, shades: Shades = None) -> Drawing:
+    """The last steps as lines in this frame, for movies whose axes a Tracks layer cannot take."""
+    recent = _drawable(table[table["frame"].between(frame - styles.TAIL, frame)])
+    ids, points = recent["track_id"].to_numpy(), place.embed(points_of(recent.assign(frame=frame)))
+    joined = ids[1:] == ids[:-1]
+    if not joined.any():
+        return None
+    lines = np.stack([points[:-1], np.diff(points, axis=0)], axis=1)[joined]
+    return {"data": lines, "edge_color": _colours(ids[1:][joined], shades)}
+
+
+def path(track: pd.DataFrame, frame: int, width: float, place: Placement) -> Drawing:
+    """One whole track as lines in this frame. Steps into edited points have their own colour."""
+    track = _drawable(track)
+    if len(track) < 2:
+        return None
+    points = place.embed(points_of(track.assign(frame=frame)))
+    colours = np.where(flagged(track, "edited")[1:, None], styles.EDITED_COLOUR, styles.SELECTED_COLOUR)
+    lines = np.stack([points[:-1], np.diff(points, axis=0)], axis=1)
+    return {"data": lines, "edge_width": width, "edge_color": colours}
+
+
+def outlines(table: pd.DataFrame, frame: int, width: float, place: Placement) -> Drawing:
+    """The four sides of each followed region in this frame."""
+    rows, corners = regions.outlines(_drawable(table[table["frame"] == frame]))
+    if rows.empty:
+        return None
+    starts, ends = np.tile(np.repeat(points_of(rows), 4, axis=0), (2, 1, 1))
+    starts[:, -2:], ends[:, -2:] = corners.reshape(-1, 2), np.roll(corners, -1, axis=1).reshape(-1, 2)
+    lines = np.stack([place.embed(starts), place.embed(ends) - place.embed(starts)], axis=1)
+    return {"data": lines, "edge_width": width, "edge_color": _colours(rows["track_id"].to_numpy().repeat(4), None)}
+
+
+def positions(
+    table: pd.DataFrame, frame: int, selected: int | None, sigma: float, place: Placement, shades: Shades = None
+) -> Drawing:
+    """A ring round each spot in this frame: white if selected, faint while dark, a diamond if edited."""
+    here = _drawable(table[table["frame"] == frame])
+    if here.empty:
+        return None
+    colours = _colours(here["track_id"].to_numpy(), shades)
+    colours[(here["track_id"] == selected).to_numpy()] = styles.SELECTED_COLOUR
+    if "dark" in here:
+        colours[here["dark"].to_numpy(bool), 3] = 0.4
+    return {
+        "data": place.embed(points_of(here)),
+        "size": styles.RING_WIDTHS * sigma,
+        "border_color": colours,
+        "symbol": np.where(flagged(here, "edited"), "diamond", "disc"),
+    }
+
+
+def preview(spots: pd.DataFrame | None, frame: int, sigma: float, place: Placement) -> Drawing:
+    if spots is None or spots.empty:
+        return None
+    data = place.embed(points_of(spots.assign(frame=frame)))
+    return {"data": data, "size": styles.RING_WIDTHS * sigma, "border_color": styles.PREVIEW_COLOUR}
+
+
+def cloud(belief: Belief | None, frame: int, place: Placement) -> Drawing:
+    if belief is None or not len(belief.particles):
+        return None
+    order = np.argsort(belief.weights)  # the heaviest on top
+    colours = styles.WEIGHT_COLOURS.map(belief.weights[order])
+    return {"data": _in_frame(belief.particles[order], frame, place), "face_color": colours}
+
+
+def bins(belief: Belief | None, frame: int, place: Placement) -> Drawing:
+    """Each bin is a line as long as the bin is wide, and as thick as it is high.
+
+    Shapes would be slow, and an Image with pixels of a bin's size would set the steps of napari's sliders.
+    """
+    if belief is None or not len(belief.bins):
+        return None
+    order = np.argsort(belief.log_likelihoods)  # in 3D, the best of a slice on top
+    centres = (belief.bins[order] + 0.5) * belief.bin_size - 0.5
+    across = np.zeros(len(belief.bin_size))
+    across[-1] = styles.BIN_FILL * belief.bin_size[-1]
+    starts, ends = (_in_frame(centres + side * across / 2, frame, place) for side in (-1, 1))
+    below = belief.log_likelihoods[order[-1]] - belief.log_likelihoods[order]
+    span = max(styles.LIKELIHOOD_RANGE, below[np.isfinite(below)].max(initial=0))
+    return {
+        "data": np.stack([starts, ends - starts], axis=1),
+        "edge_width": styles.BIN_FILL * float(belief.bin_size[-2]),
+        "edge_color": styles.LIKELIHOOD_COLOURS.map(np.nan_to_num(1 - below / span, neginf=0)),
+    }
+
+
+def dummies(belief: Belief | None, frame: int, place: Placement) -> Drawing:
+    if belief is None or not len(belief.bins):
+        return None
+    size = 0.3 * float(belief.bin_size[-2:].min())
+    return {"data": _in_frame(belief.dummies, frame, place), "size": size, "face_color": styles.DUMMY_COLOUR}
+
+
+def points_of(table: pd.DataFrame) -> np.ndarray:
+    """Rows (frame, [z,] y, x)."""
+    return np.column_stack([table[name].to_numpy(float) for name in ("frame", *axes_of(table))])
+
+
+def _drawable(table: pd.DataFrame) -> pd.DataFrame:
+    points = points_of(table)
+    fine = np.isfinite(points).all(axis=1) & (points[:, 0] >= 0)
+    return table if fine.all() else table[fine]
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    """One NaN in the colouring feature would make every track invisible."""
+    known = np.isfinite(values)
+    return np.where(known, values, values[known].min() if known.any() else 0)
+
+
+def _colours(ids: np.ndarray, shades: Shades) -> np.ndarray:
+    return styles.TRACK_COLOURS.map(_hues(ids)) if shades is None else styles.MEASURE_COLOURS.map(_shades(ids, shades))
+
+
+def _shades(ids: np.ndarray, shades: pd.Series) -> np.ndarray:
+    return shades.reindex(ids).fillna(0).to_numpy()
+
+
+def _hues(ids: np.ndarray) -> np.ndarray:
+    return (ids % LARGEST_ID) * GOLDEN % 1
+
+
+def _in_frame(points: np.ndarray, frame: int, place: Placement) -> np.ndarray:
+    return place.embed(np.column_stack([np.full(len(points), frame), points]))

@@ -1,0 +1,214 @@
+"""Keeps the layers over the movie in step with the state."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.components import ViewerModel
+from napari.layers import Layer, Tracks
+from qtpy.QtCore import QObject
+
+from napari_pctrack.gui.canvas import layer_data, styles
+from napari_pctrack.gui.canvas.layer_data import Drawing
+from napari_pctrack.gui.canvas.movie_layers import OVERLAY, TRACKS
+from napari_pctrack.gui.canvas.movies import Movies
+from napari_pctrack.gui.canvas.placement import Placement
+from napari_pctrack.gui.state import USUAL_SIGMA, State, track_count
+from napari_pctrack.gui.timers import one_shot
+from napari_pctrack.table import axes_of
+
+MANY_POINTS = 100_000  # napari needs a third of a second to take in so many
+STRETCH = 10  # frames of a larger table that are drawn at a time
+
+# Which overlays each field of the state bears on.
+DEPENDENTS = {
+    "project": {"tracks", "tails", "positions", "path", "outlines"},
+    "live": {"tracks", "tails", "positions", "outlines"},
+    "frame": {"tails", "positions", "path", "outlines"},
+    "selected": {"positions", "path"},
+    "learned": {"positions"},
+    "belief": {"bins", "cloud", "dummies"},
+    "preview": {"preview"},
+}
+
+
+class Overlays(QObject):
+    """A layer appears with its first content. One that the user deletes comes back when the tracks next change."""
+
+    def __init__(self, viewer: ViewerModel, state: State, movies: Movies, parent: Any) -> None:
+        super().__init__(parent)
+        self.layers: dict[str, Layer] = {}
+        self._viewer, self._state, self._movies = viewer, state, movies
+        self._stale: set[str] = set()
+        self._dismissed: set[str] = set()
+        self._place: Placement | None = None
+        self._stretch: int | None = None
+        self._sigma, self._few = USUAL_SIGMA, True
+        self._shades: layer_data.Shades = None
+        # Drawing waits for the event loop: many changes make one drawing, and none falls within an event of napari's.
+        self._timer = one_shot(self, self._draw)
+        state.events.connect(self._state_changed)
+        movies.moved.connect(self._moved)
+        movies.leaving.connect(self._remove_all)  # each would slow down every change to the other layers
+        viewer.dims.events.point.connect(self._slice_changed)
+        viewer.dims.events.ndisplay.connect(self._slice_changed)
+        viewer.dims.events.order.connect(self._slice_changed)
+        viewer.scene.camera.events.zoom.connect(self._zoomed)
+        viewer.layers.events.removed.connect(self._layer_removed)
+
+    @property
+    def current(self) -> bool:
+        return not self._stale
+
+    def _state_changed(self, change: Any) -> None:
+        name = change.signal.name
+        if name == "movie" and self._state.movie is None:
+            self._dismissed = set(styles.OVERLAYS)  # the user may be clearing the window
+        elif name in ("movie", "tracks", "previewing"):
+            self._dismissed.clear()
+        elif name == "frame" and self._stretch not in (None, self._state.frame // STRETCH):
+            self._refresh({"tracks"})
+        self._refresh(DEPENDENTS.get(name, set()))
+
+    def _moved(self) -> None:
+        self._refresh(set(styles.OVERLAYS))
+
+    def _zoomed(self) -> None:
+        self._refresh({"path", "outlines"} & set(self.layers))
+
+    def _slice_changed(self) -> None:
+        if self._place and "Z" in self._place.axes:
+            self._refresh(set(styles.OVERLAYS) - {"tracks"})
+
+    def _refresh(self, kinds: set[str]) -> None:
+        self._stale |= kinds
+        if kinds and not self._timer.isActive():
+            self._timer.start(0)
+
+    def _layer_removed(self, event: Any) -> None:
+        for kind in [kind for kind, layer in self.layers.items() if layer is event.value]:
+            del self.layers[kind]
+            self._dismissed.add(kind)
+
+    def _draw(self) -> None:
+        state, place = self._state, self._movies.place
+        stale, self._stale = self._stale, set()
+        if place is not self._place:
+            self._place = place
+            self._remove_all()
+        if state.learned:  # otherwise the rings keep their size while it is learned again
+            self._sigma = float(state.spot_sigma[-1])
+        if "tracks" in stale:
+            by = state.colour_by if state.live is None else None
+            self._shades = layer_data.shades_of(state.study.shown_measures(), by) if by else None
+        dims = len(axes_of(state.shown))
+        if place is None or len(place.columns) != dims + 1:
+            place = Placement.in_pixels(dims)
+        in_slice = replace(place, shown_slice=self._shown_slice(place))
+        drawings = {
+            kind: self._drawing(kind, place if kind == "tracks" else in_slice)
+            for kind in styles.OVERLAYS
+            if kind in stale and (kind in self.layers or kind not in self._dismissed)
+        }
+        self._remove([kind for kind, drawing in drawings.items() if drawing is None and not self._may_be_empty(kind)])
+        for kind, drawing in drawings.items():
+            self._show(kind, drawing, place)
+
+    def _may_be_empty(self, kind: str) -> bool:
+        """Layers are slow to add and remove, so they stay for as long as they may fill again. Tracks cannot."""
+        return self._state.previewing if kind == "preview" else kind != "tracks" and not self._state.shown.empty
+
+    def _shown_slice(self, place: Placement) -> float | None:
+        dims = self._viewer.dims
+        skipped = dims.ndim - len(place.axes)
+        if "Z" in place.axes and skipped >= 0 and skipped + place.axes.index("Z") in dims.not_displayed:
+            return float(place.pixels(dims.point)[0, 1])
+        return None
+
+    def _drawing(self, kind: str, place: Placement) -> Drawing:
+        state, shades = self._state, self._shades
+        width = styles.LINE_WIDTH / (self._viewer.scene.camera.zoom * place.transform()["scale"][place.columns[-1]])
+        match kind:
+            case "tracks":
+                return layer_data.tracks(self._in_reach(), place, shades) if place.suits_tracks_layer else None
+            case "tails":
+                return None if place.suits_tracks_layer else layer_data.tails(state.shown, state.frame, place, shades)
+            case "path":
+                track = state.tracks[state.tracks["track_id"] == state.selected]
+                return layer_data.path(track, state.frame, width, place)
+            case "outlines":
+                return layer_data.outlines(state.shown, state.frame, width, place)
+            case "positions":
+                return layer_data.positions(state.shown, state.frame, state.selected, self._sigma, place, shades)
+            case "preview":
+                return layer_data.preview(state.preview, state.frame, self._sigma, place)
+        return getattr(layer_data, kind)(state.belief, state.frame, place)
+
+    def _in_reach(self) -> pd.DataFrame:
+        """The rows for the Tracks layer: of a large table, only those that can show in this stretch of frames."""
+        state, layer = self._state, self.layers.get("tracks")
+        self._stretch = state.frame // STRETCH if len(state.shown) > MANY_POINTS and state.movie else None
+        if self._stretch is None:
+            return state.shown
+        tail, head = (layer.tail_length, layer.head_length) if layer and not self._few else (styles.TAIL, 0)
+        first = self._stretch * STRETCH
+        return state.shown[state.shown["frame"].between(first - tail, first + STRETCH + head)]
+
+    def _show(self, kind: str, drawing: Drawing, place: Placement) -> None:
+        layer, state = self.layers.get(kind), self._state
+        if drawing is None:
+            if layer is not None and len(layer.data):
+                _update(layer, {"data": layer.data[:0]})
+            return
+
+        drawing["metadata"] = {OVERLAY: kind}
+        if kind == "tracks":
+            drawing["metadata"][TRACKS] = state.shown, state.calibration
+            if self._shades is not None and (layer is None or "measure" not in layer.features):
+                drawing["color_by"] = "measure"
+            few = track_count(state.shown) <= styles.FEW_TRACKS
+            if layer is None or few != self._few:  # otherwise the lengths are the user's to change
+                frames = len(state.movie) if state.movie else int(state.shown["frame"].max()) + 1
+                drawing |= {"tail_length": 5 * frames if few else styles.TAIL, "head_length": frames if few else 0}
+            self._few = few
+        if layer is None:
+            layer = self._add(kind, drawing, place)
+        else:
+            _update(layer, drawing)
+        layer.editable = False  # it is a view: changes to it would be lost
+
+    def _add(self, kind: str, drawing: dict[str, Any], place: Placement) -> Layer:
+        layer_type, style = styles.OVERLAYS[kind]
+        transform = place.transform(place.axes.index("T") if kind == "tracks" else 0)
+        self.layers[kind] = layer = Layer.create(drawing.pop("data"), style | drawing | transform, layer_type)
+        layers, order = self._viewer.layers, list(styles.OVERLAYS)
+        above = [layers.index(self.layers[other]) for other in order[order.index(kind) + 1 :] if other in self.layers]
+        selection = set(layers.selection)
+        layers.insert(min(above, default=len(layers)), layer)
+        if selection:  # the user may be adjusting contrast, or drawing a region
+            layers.selection = selection
+        return layer
+
+    def _remove_all(self) -> None:
+        self._remove(list(self.layers))
+
+    def _remove(self, kinds: list[str]) -> None:
+        if layers := [self.layers.pop(kind) for kind in kinds if kind in self.layers]:
+            with self._viewer.layers.batched_update():  # or napari collects all garbage after each
+                for layer in layers:
+                    self._viewer.layers.remove(layer)
+
+
+def _update(layer: Layer, drawing: dict[str, Any]) -> None:
+    if isinstance(layer, Tracks):  # new data drop the features, and with them the user's choice of colouring
+        colouring = drawing.pop("color_by", layer.color_by if layer.color_by in drawing["features"] else "colour")
+        for name, value in {"color_by": "track_id", **drawing}.items():
+            setattr(layer, name, value)
+        layer.color_by = colouring
+        return
+    with layer.events.blocker_all():  # each change would redraw the layer and recompute all sliders
+        for name, value in drawing.items():
+            if not (isinstance(value, float) and np.all(getattr(layer, name) == value)):  # a size redraws the thumbnail
+                setattr(layer, name, value)
+    layer.refresh(extent=False, thumbnail=False, highlight=False)

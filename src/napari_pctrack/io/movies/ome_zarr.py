@@ -1,0 +1,92 @@
+"""OME-Zarr 0.1 to 0.5 at full resolution: one image, several series or a plate. Also a bare zarr array."""
+
+import functools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.io.files import natural_order
+from napari_pctrack.io.movies.stack import Planes, Stack
+from napari_pctrack.io.units import micrometres, seconds
+from napari_pctrack.io.zarr_store import check_array, open_zarr
+from napari_pctrack.movie import Calibration
+
+_CACHE_BYTES = 2**28
+_PLATE_DEPTH = 3  # row, column, field
+
+
+def open_ome_zarr(path: Path) -> list[Stack]:
+    root = open_zarr(path)
+    if isinstance(root, zarr.Array):
+        names = getattr(root.metadata, "dimension_names", None) or root.attrs.get("_ARRAY_DIMENSIONS")
+        return [Stack(_planes(path, root, [{"name": name} for name in names or ()]))]  # type: ignore[union-attr]
+    if stacks := [_image(path, group) for group in _images(root, _PLATE_DEPTH)]:
+        return stacks
+    holds = "tracks, not a movie" if "geff" in root.attrs else "no OME-Zarr image"
+    raise PctrackError(f"{path.name} holds {holds}. Choose a movie, or the folder of one array.")
+
+
+def _description(group: zarr.Group) -> Any:
+    return group.attrs.get("ome", group.attrs)  # 0.5 moved it under "ome"
+
+
+def _images(group: zarr.Group, depth: int) -> Iterator[zarr.Group]:
+    if "multiscales" in _description(group):
+        yield group
+    elif depth:
+        for name, child in sorted(group.groups(), key=lambda member: natural_order(member[0])):
+            if name != "labels":
+                yield from _images(child, depth - 1)
+
+
+def _image(path: Path, group: zarr.Group) -> Stack:
+    description = _description(group)
+    pyramid = description["multiscales"][0]
+    finest = pyramid["datasets"][0]
+    array: Any = group[finest["path"]]
+    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in pyramid.get("axes", "tczyx"[-array.ndim :])]
+    scale = np.ones(len(axes))
+    for step in (*finest.get("coordinateTransformations", ()), *pyramid.get("coordinateTransformations", ())):
+        scale *= step.get("scale", 1)
+    steps = {_letter(axis): (size, axis.get("unit")) for axis, size in zip(axes, scale, strict=True)}
+    width, height, depth = (micrometres(*steps.get(letter, (None, None))) for letter in "XYZ")
+    names = tuple(str(channel.get("label", "")) for channel in description.get("omero", {}).get("channels", ()))
+    calibration = Calibration(width, depth, seconds(*steps.get("T", (None, None))))
+    return Stack(_planes(path, array, axes), calibration, height, channel_names=names)
+
+
+def _letter(axis: dict[str, Any]) -> str:
+    name = str(axis.get("name")).upper()
+    by_kind = {"TIME": "T", "CHANNEL": "C"}
+    return by_kind.get(str(axis.get("type")).upper()) or by_kind.get(name) or (name if name in set("TCZYX") else "Q")
+
+
+def _planes(path: Path, array: Any, axes: list[dict[str, Any]]) -> Planes:
+    check_array(path, array)
+    letters = "".join(map(_letter, axes))
+    if len(letters) != array.ndim or "Y" not in letters or "X" not in letters:
+        plane = "YXS" if array.ndim > 2 and array.shape[-1] in (3, 4) else "YX"
+        letters = ("Q" * array.ndim + plane)[-array.ndim :]
+    outer = max(min(letters.find("Y"), letters.find("X")), 0)
+
+    # A chunk may span many planes. Keep the chunks of one time point, so that each is decoded once.
+    spans = array.chunks[:outer]
+    block_bytes = math.prod(spans) * math.prod(array.shape[outer:]) * array.dtype.itemsize
+    if block_bytes > _CACHE_BYTES:
+        spans = (1,) * outer
+    per_frame = math.ceil(array.shape[letters.index("Z")] / spans[letters.index("Z")]) if "Z" in letters[:outer] else 1
+
+    @functools.lru_cache(max(1, min(per_frame, _CACHE_BYTES // max(block_bytes, 1))))
+    def block(*corner: int) -> np.ndarray:
+        return array[tuple(slice(start, start + span) for start, span in zip(corner, spans, strict=True))]
+
+    def read(index: tuple[int, ...]) -> np.ndarray:
+        within = [place % span for place, span in zip(index, spans, strict=True)]
+        return block(*(place - rest for place, rest in zip(index, within, strict=True)))[tuple(within)]
+
+    return Planes(path, letters, array.shape, array.dtype, array.ndim - outer, read)

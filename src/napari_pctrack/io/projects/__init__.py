@@ -1,0 +1,1 @@
+"""Our own files: projects, their recovery copies, and settings."""

@@ -1,0 +1,1 @@
+"""Text tables, however a spreadsheet saved them."""

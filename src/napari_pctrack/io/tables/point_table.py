@@ -1,0 +1,143 @@
+"""A table of points with its columns understood: the part that tracks and starts share."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.io.limits import MAX_PLANES
+from napari_pctrack.io.tables.cells import as_numbers, refuse_cell
+from napari_pctrack.io.tables.columns import Column, UnknownColumn, header_score, is_physical, recognise
+from napari_pctrack.io.tables.text import Layout, find_layout, read_cells
+from napari_pctrack.io.units import micrometres
+
+_TOTAL = r"(?i)(?:(?:grand |sub)?totals?|sum|summe|gesamt|somme|mean|average|median|mittelwert|moyenne|sd|min|max):?"
+
+
+@dataclass(frozen=True, eq=False)
+class PointTable:
+    name: str
+    header: list[str]
+    columns: list[Column]
+    cells: pd.DataFrame  # columns by place, rows by line
+
+    def find(self, role: str, physical: bool | None = None) -> Column | None:
+        """The surest column for a role, in pixels or frames if there is a choice."""
+        fitting = [c for c in self.columns if c.role == role and physical in (None, is_physical(c.unit))]
+        fitting.sort(key=lambda column: is_physical(column.unit))
+        rivals = [c.place for c in fitting if replace(c, place=fitting[0].place) == fitting[0]]
+        if any(not self.cells[place].equals(self.cells[rivals[0]]) for place in rivals[1:]):
+            raise PctrackError(f"{self.name} has two columns named {self.header[rivals[0]]}. Remove one.")
+        return fitting[0] if fitting else None
+
+    def need(self, role: str) -> Column:
+        if column := self.find(role):
+            return column
+        taken = {column.place for column in self.columns if column.role != "time"}
+        free = [name for place, name in enumerate(self.header) if name and place not in taken]
+        raise UnknownColumn(self.name, role, free or self.header)
+
+    def text(self, place: int) -> pd.Series:
+        return self.cells[place].rename(self.header[place])
+
+    def numbers(self, column: Column) -> pd.Series:
+        return as_numbers(self.text(column.place), self.name, whole=column.role == "frame")
+
+    def frames(self, column: Column) -> pd.Series:
+        frames = self.numbers(column)
+        if (faulty := frames.notna() & ~(frames.between(0, MAX_PLANES) & (frames == np.round(frames)))).any():
+            remedy = f"Frames are whole numbers from 0 to {MAX_PLANES:,}"
+            refuse_cell(self.name, self.text(column.place), faulty, "is not a frame number", remedy)
+        return frames
+
+
+def read_points(
+    path: Path, chosen: Mapping[str, str] | None = None, unnamed: Mapping[int, list[str]] | None = None
+) -> PointTable:
+    """`unnamed` gives the columns of a table that has no header, for each number of them."""
+    layout = find_layout(path, lambda row: header_score(row, chosen))
+    header, skip = layout.top[layout.header], layout.header + 1
+    if len({column.role for column in recognise(header, chosen)}) < 2 and (bare := _without_header(path)):
+        width = sum(map(bool, bare.top[bare.header]))
+        if not unnamed or width not in unnamed:
+            example = "frame, y, x" if unnamed else "track_id, frame, y, x"
+            raise PctrackError(f"{path.name} has no header. Add a first row that names its columns, such as {example}.")
+        layout, header, skip = bare, unnamed[width], bare.header
+    if missing := [
+        name for name in (chosen or {}).values() if name.strip().casefold() not in map(str.casefold, header)
+    ]:
+        raise PctrackError(f"{path.name} has no column {missing[0]!r}. Its columns are: {', '.join(header[:12])}.")
+    columns = recognise(header, chosen)
+    if skip > layout.header:
+        columns, skip = _read_subheads(layout, columns)
+    as_text = [column.place for column in columns if column.role in ("track_id", "frame")]
+    cells_below = read_cells(path, layout, skip, as_text)
+    table = PointTable(path.name, header, columns, cells_below)
+    x, y = table.need("x"), table.need("y")
+    return _with_unit_column(replace(table, cells=_without_remarks(table, x, y)))
+
+
+def _without_header(path: Path) -> Layout | None:
+    """The layout that has the first row of numbers as its header, if only titles stand above that."""
+    layout = find_layout(path, _is_numbers)
+    *above, first = ([cell for cell in row if cell] for row in layout.top[: layout.header + 1])
+    return layout if _is_numbers(first) and all(len(row) < len(first) for row in above) else None
+
+
+def _is_numbers(row: list[str]) -> bool:
+    cells = [cell[:50] for cell in row if cell]
+    return len(cells) > 2 and all(re.fullmatch(r"[-+\u2212]?[\d.,]*\d\.?(?:[eE][-+]?\d+)?", cell) for cell in cells)
+
+
+def _read_subheads(layout: Layout, columns: list[Column]) -> tuple[list[Column], int]:
+    """Rows of words below the header, as TrackMate has three of, may give units. Also the first row of data."""
+    skip = layout.header + 1
+    for row in layout.top[skip : skip + 4]:
+        cells = {column: row[column.place] for column in columns if column.place < len(row)}
+        if any(re.search(r"\d", cell) for cell in cells.values()):
+            break
+        units = {column: cell.strip("()[] ") for column, cell in cells.items()}
+        columns = [
+            replace(column, unit=units[column])
+            if cells.get(column, "").startswith(("(", "[")) or (column in units and _is_unit(units[column], column))
+            else column
+            for column in columns
+        ]
+        skip += 1
+    return columns, skip
+
+
+def _is_unit(word: str, column: Column) -> bool:
+    return column.role in ("time", "z", "y", "x") and is_physical(word)
+
+
+def _with_unit_column(table: PointTable) -> PointTable:
+    """Imaris states the unit of the positions in a column of its own."""
+    stating = [place for place, name in enumerate(table.header) if name.lower() == "unit"]
+    units = table.cells[stating[0]].dropna().unique() if stating else []
+    if len(units) != 1 or not micrometres(1, units[0]):
+        return table
+    columns = [
+        replace(column, unit=column.unit or units[0]) if column.role in ("z", "y", "x") else column
+        for column in table.columns
+    ]
+    return replace(table, columns=columns)
+
+
+def _without_remarks(table: PointTable, x: Column, y: Column) -> pd.DataFrame:
+    """Drop rows that hold no point: comments, totals, or the header again where tables were pasted together."""
+    cells = table.cells
+    worded = [place for place in cells if not pd.api.types.is_numeric_dtype(cells[place])]
+    if not worded:
+        return cells
+    first = cells[worded[0]].astype("string").str.strip()
+    remark = first.str.startswith("#", na=False) & (worded[0] == 0)
+    remark |= (cells.notna().sum(axis=1) == 1) & ~first.str.fullmatch(r"[\d.,]+", na=True)
+    remark |= first.str.fullmatch(_TOTAL, na=False)
+    if x.place in worded and y.place in worded:
+        remark |= (cells[x.place] == table.header[x.place]) & (cells[y.place] == table.header[y.place])
+    return cells[~remark.to_numpy(bool)]

@@ -1,0 +1,80 @@
+"""Tracks that split or merge, cut into segments that do not. Each point's `lineage` is the track it came from."""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.io.limits import MAX_BRANCHES
+from napari_pctrack.table import axes_of
+
+
+def split_by_links(points: pd.DataFrame, links: np.ndarray, notes: list[str]) -> pd.DataFrame:
+    """Points given their `track_id` from a graph. `links` holds pairs of row numbers, in any order and direction.
+
+    An id that the points have already is kept, by the earliest segment that has it.
+    """
+    frames, count = points["frame"].to_numpy(), len(points)
+    families = _components(count, links)
+    links = np.where((frames[links[:, 0]] > frames[links[:, 1]])[:, None], links[:, ::-1], links)
+    links = np.unique(links[frames[links[:, 0]] != frames[links[:, 1]]], axis=0)
+    leaving, arriving = (np.bincount(ends, minlength=count)[ends] for ends in links.T)
+    segments = _components(count, links[(leaving == 1) & (arriving == 1)])
+
+    stated = points["track_id"].to_numpy(float) if "track_id" in points else np.full(count, np.nan)
+    points = points.assign(track_id=_ids(segments, stated, frames))
+    sizes = pd.Series(segments).groupby(families).nunique()
+    if (sizes > 1).any():
+        notes.append(_note((sizes > 1).sum(), sizes[sizes > 1].sum()))
+        points["lineage"] = points["track_id"].groupby(families).transform("min")
+    return points
+
+
+def split_by_distance(points: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+    """The same for a table, which has no links: where a track has several points in a frame, the nearest follow on."""
+    crowds = points.groupby(["track_id", "frame"]).size()
+    if len(crowds) == len(points):
+        return points
+    if crowds.max() > MAX_BRANCHES:
+        raise PctrackError(
+            f"{name} has {crowds.max():,} points of one track in one frame. Check its columns of track and frame."
+        )
+    points = points.sort_values(["track_id", "frame"], kind="stable", ignore_index=True)
+    ids, frames = points["track_id"].to_numpy(), points["frame"].to_numpy()
+    positions = points[axes_of(points)].to_numpy(float)
+    branched = crowds[crowds > 1].index.unique("track_id")
+    rows = np.flatnonzero(np.isin(ids, branched))
+    segments, unused = ids.copy(), ids.max() + 1
+    before = rows[:0]
+    for now in np.split(rows, 1 + np.flatnonzero(np.diff(ids[rows]) | np.diff(frames[rows]))):
+        if len(before) and ids[before[0]] == ids[now[0]]:
+            old, new = linear_sum_assignment(cdist(positions[before], positions[now], "sqeuclidean"))
+            segments[now[new]] = segments[before[old]]
+            fresh = np.delete(now, new)
+        else:
+            fresh = now[1:]
+        segments[fresh] = unused + np.arange(len(fresh))
+        before, unused = now, unused + len(fresh)
+    notes.append(_note(len(branched), len(np.unique(segments[rows]))))
+    return points.assign(track_id=segments, lineage=ids)
+
+
+def _note(tracks: int, segments: int) -> str:
+    counted = "1 track splits or merges. It comes" if tracks == 1 else f"{tracks:,} tracks split or merge. They come"
+    return f"{counted} in as {segments:,} segments, and the column lineage says which belong together."
+
+
+def _components(count: int, links: np.ndarray) -> np.ndarray:
+    graph = coo_array((np.ones(len(links), bool), (links[:, 0], links[:, 1])), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def _ids(segments: np.ndarray, stated: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    by_time = np.argsort(frames, kind="stable")
+    wishes = pd.Series(stated[by_time]).groupby(segments[by_time], sort=False).first()
+    refused = ~wishes.between(0, 2**53) | (wishes % 1 != 0) | wishes.duplicated()
+    wishes[refused] = wishes[~refused].to_numpy().max(initial=-1) + 1 + np.arange(refused.sum())
+    return wishes.sort_index().to_numpy("int64")[segments]

@@ -1,0 +1,176 @@
+"""Reading and writing tracks in any format."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.analysis.points import as_table
+from napari_pctrack.analysis.units import as_calibration
+from napari_pctrack.errors import PctrackError, PctrackWarning
+from napari_pctrack.io.extras import require
+from napari_pctrack.io.files import TIFF_SIGNATURES, is_zarr, refusing_damage, small_enough
+from napari_pctrack.io.projects.project_file import is_project, read_project
+from napari_pctrack.io.tables.columns import header_score, recognise
+from napari_pctrack.io.tables.text import encoding_of, find_layout
+from napari_pctrack.io.tracks import geff_graph, particle_xml, track_csv, trackmate_model
+from napari_pctrack.io.tracks.track_file import TrackFile, tidy
+from napari_pctrack.io.xml_tags import opening_tags
+from napari_pctrack.movie import Calibration, Movie, as_movie
+from napari_pctrack.study.study import Study
+from napari_pctrack.table import axes_of, in_order
+
+
+@dataclass(frozen=True)
+class Format:
+    label: str
+    ending: str
+    write: Callable[[pd.DataFrame, Path, Calibration, Movie | None], list[str]]  # gives notes
+    extra: str = ""  # the package that it needs
+
+
+FORMATS = {  # the first of each ending is what that ending means
+    "pctrack": Format("pctrack CSV", ".csv", track_csv.write_ours),
+    "trackmate": Format("TrackMate model XML, for Fiji", ".xml", trackmate_model.write_model),
+    "geff": Format("GEFF", ".geff", geff_graph.write_geff, "geff"),
+    "trackpy": Format("trackpy CSV", ".csv", track_csv.write_trackpy),
+    "trackmate-spots": Format("TrackMate spots CSV", ".csv", track_csv.write_trackmate_spots),
+    "trackmate-simple": Format("TrackMate simple XML, for scripts", ".xml", particle_xml.write_simple),
+    "isbi": Format("ISBI 2012 XML", ".xml", particle_xml.write_isbi),
+    "spot-on": Format("Spot-On CSV", ".csv", track_csv.write_spot_on),
+    "saspt": Format("saSPT CSV", ".csv", track_csv.write_saspt),
+}
+_XML_FORMATS = {"TrackMate": "trackmate", "Tracks": "trackmate-simple", "TrackContestISBI2012": "isbi"}
+_OTHER_FILES = {
+    (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the sheet as CSV, or unpack the archive",
+    (b"\x1f\x8b",): "compressed. Unpack it first",
+    (*TIFF_SIGNATURES, b"ZISRAW", b"\xda\xce\xbe\x0a", b"\x89PNG"): (
+        "a movie or a picture, not a file of tracks. Track it first"
+    ),
+}
+
+
+def read_tracks(
+    path: str | os.PathLike[str], calibration: Calibration | None = None, columns: Mapping[str, str] | None = None
+) -> pd.DataFrame:
+    """The tracks of a file in any format that we know: track_id, frame, [z,] y, x, then what else it holds.
+
+    Positions are pixels where the file holds pixels or its calibration, or `calibration` gives it.
+    `columns` names a table's columns that are not recognised, as in {"track_id": "Cell"}.
+    """
+    found = load_tracks(path, calibration, columns)
+    for note in found.notes:
+        warnings.warn(note, PctrackWarning, stacklevel=2)
+    return found.tracks
+
+
+def load_tracks(
+    path: str | os.PathLike[str], calibration: Calibration | None = None, columns: Mapping[str, str] | None = None
+) -> TrackFile:
+    """Like read_tracks, with the file's calibration, format and notes. The format goes by content, not by name."""
+    given = as_calibration(calibration)
+    if is_project(path):
+        return _shown_in_project(path, given)
+    path = small_enough(path)
+    with refusing_damage(path, "tracks"), np.errstate(all="ignore"):
+        if is_zarr(path):
+            found = geff_graph.read_geff(path, given)
+        elif _is_xml(path):
+            found = _read_xml(path)
+        else:
+            found = track_csv.read_csv(path, given, columns)
+        return tidy(found, path.name, given)
+
+
+def _shown_in_project(path: str | os.PathLike[str], given: Calibration) -> TrackFile:
+    """What the widget would export: the tracks that its filters let through, as they lie on the movie."""
+    study = Study(read_project(path))
+    notes = [study.left_out()] if study.project.filters else []
+    if study.project.drift is not None:
+        notes.append("The tracks are as they lie on the movie, with the drift still in them.")
+    tracks = study.shown_tracks().reset_index(drop=True)
+    return TrackFile(tracks, study.project.calibration.filled_from(given), tuple(filter(None, notes)))
+
+
+def is_tracks(path: str | os.PathLike[str]) -> bool:
+    """Whether a file looks like tracks, by its first lines. A table of spots in no tracks does not."""
+    try:
+        path = small_enough(path)
+        if is_zarr(path):
+            return any(
+                '"geff"' in file.read_text() for file in (path / ".zattrs", path / "zarr.json") if file.is_file()
+            )
+        if _is_xml(path):
+            with path.open("rb") as file:
+                tags = opening_tags(file, path.name)
+                return next(tags)[0] in _XML_FORMATS or next(tags)[0] in _XML_FORMATS
+        layout = find_layout(path, header_score)
+    except (ValueError, LookupError, OSError, StopIteration):
+        return False
+    return {"track_id", "y", "x"} <= {column.role for column in recognise(layout.top[layout.header])}
+
+
+def _is_xml(path: Path) -> bool:
+    if path.is_dir():
+        raise PctrackError(f"{path.name} is a folder, but not a GEFF. Choose a file of tracks.")
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for signatures, what in _OTHER_FILES.items():
+        if start.startswith(signatures):
+            raise PctrackError(f"{path.name} is {what}.")
+    return start.decode(encoding_of(path), "ignore").lstrip().startswith("<")
+
+
+def _read_xml(path: Path) -> TrackFile:
+    with path.open("rb") as file:
+        tags = opening_tags(file, path.name)
+        tag, values = next(tags)
+        if tag == "root":
+            tag, values = next(tags, (tag, values))
+        if tag not in _XML_FORMATS:
+            raise PctrackError(f"{path.name} is XML, but not TrackMate's or ISBI 2012's. Choose a file of tracks.")
+        if tag == "TrackMate":
+            return trackmate_model.read_model(path, tags)
+        return particle_xml.read_particles(path, tags, _XML_FORMATS[tag], values)
+
+
+def format_for(path: str | os.PathLike[str], format: str | None = None) -> Format:
+    """The format that is asked for, or else that the name's ending means. One that cannot be written is refused."""
+    if format is None:
+        format = next((name for name, known in FORMATS.items() if known.ending == Path(path).suffix.lower()), None)
+    if format is None:
+        raise PctrackError(
+            f"The ending of {Path(path).name} names no format of tracks. Use .csv, .xml (TrackMate) or .geff."
+        )
+    if format not in FORMATS:
+        raise PctrackError(f"There is no format named {format!r}. The formats are: {', '.join(FORMATS)}.")
+    chosen = FORMATS[format]
+    if chosen.extra:
+        require(chosen.extra, chosen.extra, f"Writing {chosen.label}")
+    return chosen
+
+
+def write_tracks(
+    tracks: pd.DataFrame,
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    calibration: Calibration | None = None,
+    movie: Movie | None = None,
+) -> tuple[str, ...]:
+    """Save a table like `result.tracks`, and say what the format could not hold.
+
+    The format is one of FORMATS, or goes by the ending: .csv is ours, .xml TrackMate's model, .geff GEFF.
+    The calibration is the movie's, unless given.
+    """
+    chosen = format_for(path, format)
+    places = as_table(tracks)[["frame", *axes_of(tracks)]].to_numpy(float)
+    placed = np.isfinite(places).all(axis=1) & tracks["track_id"].notna().to_numpy()
+    notes = [] if placed.all() else [f"{np.count_nonzero(~placed):,} points lack a position and are left out."]
+    table = in_order(tracks[placed]).reset_index(drop=True)
+    movie = None if movie is None else as_movie(movie)
+    known = as_calibration(calibration).filled_from(movie.calibration if movie else None)
+    return (*notes, *chosen.write(table, Path(path), known, movie))

@@ -1,0 +1,148 @@
+"""GEFF, a graph in zarr, through the geff package."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.io.atomic import atomic_write
+from napari_pctrack.io.extras import require
+from napari_pctrack.io.files import damaged
+from napari_pctrack.io.limits import MAX_COLUMNS, check_points
+from napari_pctrack.io.tracks.branches import split_by_links
+from napari_pctrack.io.tracks.track_file import (
+    TrackFile,
+    frames_from_times,
+    interval_from_times,
+    leading_columns,
+    more_columns,
+    scales,
+)
+from napari_pctrack.io.units import micrometres, seconds
+from napari_pctrack.movie import Calibration, Movie
+
+_MOST_VALUES = 2**28  # of all the properties that are read
+
+
+def read_geff(path: Path, given: Calibration) -> TrackFile:
+    graph = _read_graph(path)
+    metadata = graph["metadata"]
+    nodes = pd.DataFrame({name: _values(prop) for name, prop in graph["node_props"].items()})
+    time, space = _axes(path, metadata)
+    points = nodes.drop(columns=[time.name, *(axis.name for axis in space.values())])
+    if named := (metadata.track_node_props or {}).get("tracklet") or (metadata.track_node_props or {}).get("lineage"):
+        points["track_id"] = points.pop(named) if named in points else np.nan
+    if "track_id" in points:
+        points["track_id"] = pd.to_numeric(points["track_id"], errors="coerce")
+
+    times, unit = nodes[time.name].astype(float), seconds(1, time.unit)
+    counted = next((name for name in points.columns if name.lower() == "frame"), None)
+    if unit is None and (times.dropna() % 1 == 0).all():
+        frames, interval = times, seconds(time.scale, time.scaled_unit)
+    elif counted:
+        frames = points[counted].astype(float)
+        interval = interval_from_times(frames, times * unit) if unit else None
+    else:
+        frames, interval = frames_from_times(path.name, times * (unit or 1), given.frame_interval if unit else None)
+        interval = interval if unit else None
+    points = points.drop(columns=[counted] if counted else []).assign(frame=frames)
+
+    physical = bool(micrometres(1, space["x"].unit))
+    for letter, axis in space.items():
+        points[letter] = nodes[axis.name].astype(float) * (micrometres(1, axis.unit) or 1)
+    sizes = {letter: micrometres(axis.scale, axis.scaled_unit) for letter, axis in space.items() if not physical}
+
+    links = pd.Index(graph["node_ids"]).get_indexer(pd.Index(graph["edge_ids"].ravel())).reshape(-1, 2)
+    if (links < 0).any():
+        raise damaged(path, "an edge names a node that is not in the file")
+    notes: list[str] = []
+    points = split_by_links(points, links, notes)
+    calibration = Calibration(sizes.get("x"), sizes.get("z"), interval)
+    return TrackFile(points, calibration, tuple(notes), "geff", in_micrometres=physical)
+
+
+def _read_graph(path: Path) -> Any:
+    """The nodes, edges, and those properties of the nodes that are one value each."""
+    from napari_pctrack.io.zarr_store import check_array, open_zarr  # zarr takes a while to load
+
+    core = require("geff.core_io", "geff", "Reading GEFF")
+    root = open_zarr(path)
+    if "geff" not in root.attrs:
+        raise PctrackError(f"{path.name} holds no tracks. Choose the folder of a GEFF, which usually ends in .geff.")
+    arrays = {name: node for name, node in root.members(max_depth=4) if hasattr(node, "chunks")}
+    # A zarr may describe its arrays twice, in place and in a summary, and geff may go by either.
+    for _, node in (*arrays.items(), *open_zarr(path, use_summary=False).members(max_depth=4)):
+        if hasattr(node, "chunks"):
+            check_array(path, node)
+    count = arrays["nodes/ids"].shape[0]
+    check_points(path.name, max(count, math.prod(arrays["nodes/ids"].shape), math.prod(arrays["edges/ids"].shape) // 2))
+    plain = {
+        name.split("/")[2]: array
+        for name, array in arrays.items()
+        if name.startswith("nodes/props/") and name.endswith("/values") and array.shape == (count,)
+    }
+    if len(plain) > MAX_COLUMNS or count * sum(array.dtype.itemsize for array in plain.values()) > 8 * _MOST_VALUES:
+        raise PctrackError(f"{path.name} has over {8 * _MOST_VALUES // 2**30} GB of properties. Save it with fewer.")
+    return core.read_to_memory(path.absolute(), node_props=list(plain), edge_props=[])
+
+
+def _values(prop: dict[str, Any]) -> pd.Series:
+    values = pd.Series(prop["values"].tolist() if prop["values"].dtype.kind in "UT" else prop["values"])
+    return values if prop["missing"] is None else values.mask(prop["missing"])
+
+
+def _axes(path: Path, metadata: Any) -> tuple[Any, dict[str, Any]]:
+    """The time axis, and the spatial ones by our letters: as hinted, else as named, else in the order z, y, x."""
+    axes = metadata.axes or []
+    time = next(
+        (a for a in axes if a.type == "time" or (a.type is None and a.name.lower() in ("t", "time", "frame"))), None
+    )
+    space = {axis.name: axis for axis in axes if axis.type in ("space", None) and axis is not time}
+    if time is None or len(space) not in (2, 3):
+        raise PctrackError(f"{path.name} does not name a time axis and two or three of space. Save it with its axes.")
+    letters = "zyx"[-len(space) :]
+    readings = [{name.lower()[-1:]: name for name in space}, {name.lower()[:1]: name for name in space}]
+    if hints := metadata.display_hints:
+        hinted = {"z": hints.display_depth, "y": hints.display_vertical, "x": hints.display_horizontal}
+        readings.insert(0, {letter: name for letter, name in hinted.items() if name in space})
+    names = next((names for names in readings if set(names) == set(letters)), dict(zip(letters, space, strict=True)))
+    return time, {letter: space[names[letter]] for letter in letters}
+
+
+def write_geff(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
+    """In pixels and frames, with the calibration as the axes' scale."""
+    from geff import GeffMetadata  # an extra, which format_for has checked for
+    from geff.core_io import write_arrays
+
+    names = {"frame": "t"}
+    axes = []
+    for column, scale in scales(calibration).items():
+        kind, unit, scaled = ("time", "frame", "second") if column == "frame" else ("space", "pixel", "micrometer")
+        if column in tracks:
+            stated = {"scale": scale, "scaled_unit": scaled} if scale else {}
+            axes.append({"name": names.get(column, column), "type": kind, "unit": unit, **stated})
+    metadata = GeffMetadata(
+        directed=True,
+        axes=axes,
+        node_props_metadata={},
+        edge_props_metadata={},
+        track_node_props={"tracklet": "track_id"},
+    )
+    more = [name for name in more_columns(tracks) if name != "t" and str(name).replace(" ", "_").isidentifier()]
+    props = {names.get(name, name): _prop(tracks[name]) for name in leading_columns(tracks) + more}
+    nodes = np.arange(len(tracks), dtype="uint64")
+    edges = np.column_stack([nodes[:-1], nodes[1:]])[np.diff(tracks["track_id"]) == 0]
+    with atomic_write(path) as temporary:
+        write_arrays(temporary, nodes, props, edges, {}, metadata)
+    return []
+
+
+def _prop(column: pd.Series) -> Any:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return {"values": column.to_numpy(), "missing": None}
+    if pd.api.types.is_numeric_dtype(column):
+        return {"values": column.to_numpy(float, na_value=np.nan), "missing": None}
+    return {"values": column.astype("string").fillna("").to_numpy(str), "missing": column.isna().to_numpy()}

@@ -1,0 +1,191 @@
+"""Tracks as tables: ours, trackpy's, TrackMate's spots, Spot-On's, saSPT's, and any with such columns."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.io.files import natural_order
+from napari_pctrack.io.tables.cells import as_flags, as_numbers, as_text
+from napari_pctrack.io.tables.columns import is_physical
+from napari_pctrack.io.tables.point_table import PointTable, read_points
+from napari_pctrack.io.tables.text import FORMULA, is_legacy, write_table
+from napari_pctrack.io.tracks import trackmate
+from napari_pctrack.io.tracks.track_file import (
+    FLAG_COLUMNS,
+    OUR_COLUMNS,
+    PHYSICAL_COLUMNS,
+    TrackFile,
+    frames_from_times,
+    interval_from_times,
+    leading_columns,
+    more_columns,
+    scale_between,
+    scales,
+)
+from napari_pctrack.io.units import micrometres, seconds
+from napari_pctrack.movie import Calibration, Movie
+
+_SPOT_ON = ["frame", "t", "trajectory", "x", "y"]
+
+
+def read_csv(path: Path, given: Calibration, chosen: Mapping[str, str] | None) -> TrackFile:
+    table = read_points(path, chosen)
+    kind, notes = _kind(table), list[str]()
+    points = _track_ids(table)
+    points["frame"], interval = _frames(table, kind, given, notes)
+
+    sizes, in_micrometres = {}, kind == "spot-on" or is_physical(table.need("x").unit)
+    for axis in "zyx":
+        if not (column := table.find(axis)):
+            continue
+        # A unit on x alone holds for all axes.
+        points[axis] = table.numbers(column) * (micrometres(1, column.unit or table.need("x").unit) or 1)
+        if not in_micrometres and is_physical(column.unit):
+            raise PctrackError(f"{path.name} gives x in pixels but {axis} in {column.unit}. Use pixels for both.")
+        if not in_micrometres and (twin := table.find(axis, physical=True)):
+            sizes[axis] = micrometres(scale_between(points[axis], table.numbers(twin)), twin.unit)
+    if (unit := table.need("x").unit) and not in_micrometres and not unit.lower().startswith("p"):
+        notes.append(f"The unit {unit!r} is not known: positions are read as pixels.")
+
+    more = {name: values for name, values in _more(table, kind).items() if name not in points}
+    texts = [values for values in (points | more).values() if not pd.api.types.is_numeric_dtype(values)]
+    if texts and is_legacy(path):
+        notes.append(
+            "The file is not UTF-8, so its text is read as Western European. If that is wrong, save it as UTF-8."
+        )
+    calibration = Calibration(sizes.get("x") or sizes.get("y"), sizes.get("z"), interval)
+    return TrackFile(pd.DataFrame(points | more), calibration, tuple(notes), kind, in_micrometres=in_micrometres)
+
+
+def _kind(table: PointTable) -> str:
+    names = {name.lower() for name in table.header if name}
+    if "position_x" in names:
+        return "trackmate-spots"
+    if names == set(_SPOT_ON):
+        return "spot-on"
+    return "trackpy" if "particle" in names else "saspt" if "trajectory" in names else "pctrack"
+
+
+def _track_ids(table: PointTable) -> dict[str, pd.Series]:
+    cells = table.text(table.need("track_id").place)
+    try:
+        ids = as_numbers(cells, table.name, whole=True)
+        if (ids.isna() | ((ids.abs() < 10**15) & (ids % 1 == 0))).all():
+            return {"track_id": ids}
+    except PctrackError:
+        pass  # tracks may have names, such as Track_7
+    names = _plain_text(cells)
+    in_order = sorted(names.dropna().unique(), key=natural_order)
+    return {
+        "track_id": names.map(dict(zip(in_order, range(len(in_order)), strict=True))).astype(float),
+        "track_name": names,
+    }
+
+
+def _frames(table: PointTable, kind: str, given: Calibration, notes: list[str]) -> tuple[pd.Series, float | None]:
+    """Frame numbers, and the interval in seconds if the table shows it."""
+    clock = table.find("time", physical=True) or table.find("time")
+    unit = (seconds(1, clock.unit) or (1 if kind == "spot-on" else None)) if clock else None
+    if column := table.find("frame"):
+        frames = table.frames(column)
+        return frames, interval_from_times(frames, table.numbers(clock) * unit) if clock and unit else None
+    if clock is None:
+        return table.frames(table.need("frame")), None
+    times = table.numbers(clock)
+    if unit is None and (times.dropna() % 1 == 0).all():
+        if (step := np.gcd.reduce(np.diff(np.unique(table.frames(clock).dropna().astype(int))), initial=0)) > 1:
+            notes.append(
+                f"Column {times.name} is read as frames, though it goes in steps of {step}. "
+                "If it is in seconds, name it time_s."
+            )
+        return table.frames(clock), None
+    frames, interval = frames_from_times(table.name, times * (unit or 1), given.frame_interval)
+    if interval:
+        notes.append(f"The file has no frame numbers. They come from column {times.name}, at {interval:.6g} s a frame.")
+    return frames, interval
+
+
+def _more(table: PointTable, kind: str) -> dict[str, pd.Series]:
+    """The other columns, as numbers where they are numbers."""
+    used = {column.place for role in ("track_id", "frame", "z", "y", "x") if (column := table.find(role))}
+    used |= {column.place for column in table.columns if is_physical(column.unit) or column.role == "time"}
+    more = {}
+    for place, title in enumerate(table.header):
+        title = title.removeprefix("'") if FORMULA.match(title) else title
+        name = trackmate.column_name(title) if kind == "trackmate-spots" else title
+        if place in used or not name or name.lower().startswith("unnamed: ") or name.lower() == "index":
+            continue
+        name, cells = name.lower() if name.lower() in OUR_COLUMNS else name, table.text(place)
+        if name in FLAG_COLUMNS:
+            more[name] = as_flags(cells, table.name)
+        elif pd.api.types.is_numeric_dtype(cells):
+            more[name] = cells.astype(float) if name in OUR_COLUMNS else cells
+        else:
+            try:
+                more[name] = as_numbers(cells, table.name)
+            except PctrackError:
+                if name in OUR_COLUMNS and name not in ("lineage", "track_name"):
+                    name = f"{name}_text"  # not ours after all: measures would fail on it
+                more[name] = _plain_text(cells)
+    return more
+
+
+def _plain_text(cells: pd.Series) -> pd.Series:
+    """Without the apostrophe that kept a spreadsheet from running it."""
+    return as_text(cells).str.replace(rf"^'(?={FORMULA.pattern})", "", regex=True).astype("str")
+
+
+def write_ours(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
+    physical = {
+        PHYSICAL_COLUMNS[name]: tracks[name] * scale
+        for name, scale in scales(calibration).items()
+        if scale and name in tracks
+    }
+    write_table(tracks[leading_columns(tracks) + more_columns(tracks)].assign(**physical), path)
+    return []
+
+
+def write_trackpy(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
+    table = tracks[leading_columns(tracks) + [name for name in more_columns(tracks) if name != "particle"]]
+    write_table(table.rename(columns={"track_id": "particle"}).sort_values(["frame", "particle"]), path)
+    return []
+
+
+def write_saspt(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
+    seen, notes = _seen_in_2d(tracks)
+    write_table(seen[["trajectory", "frame", "y", "x"]], path)
+    return notes
+
+
+def write_spot_on(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
+    size, interval = calibration.pixel_size, calibration.frame_interval
+    if not (size and interval):
+        raise PctrackError("Spot-On's table is in µm and seconds. Give the pixel size and the frame interval.")
+    seen, notes = _seen_in_2d(tracks)
+    write_table(seen.assign(t=seen["frame"] * interval, x=seen["x"] * size, y=seen["y"] * size)[_SPOT_ON], path)
+    return notes
+
+
+def _seen_in_2d(tracks: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """For programs that fit jump lengths, which interpolated points would shorten."""
+    notes = ["The format is 2D: z is left out."] if "z" in tracks else []
+    if "dark" in tracks and (dark := tracks["dark"].fillna(False).astype(bool)).any():
+        notes.append(f"{dark.sum():,} points in dark frames are left out: they are interpolated, not seen.")
+        tracks = tracks[~dark]
+    return tracks[leading_columns(tracks)].rename(columns={"track_id": "trajectory"}), notes
+
+
+def write_trackmate_spots(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
+    """With the four header rows of TrackMate 7. Positions stay in pixels: the table has no place for their size."""
+    spots = trackmate.spot_table(tracks, Calibration(frame_interval=calibration.frame_interval))
+    spots.insert(0, "LABEL", "ID" + spots["ID"].astype(str))
+    spots.insert(2, "TRACK_ID", tracks["track_id"])
+    units = {"POSITION": "(pixel)", "LENGTH": "(pixel)", "QUALITY": "(quality)"}
+    units["TIME"] = "(sec)" if calibration.frame_interval else "(frame)"
+    features = [trackmate.feature(name) for name in spots.columns]
+    rows = [[name for name, _ in features]] * 2 + [[units.get(dimension, "") for _, dimension in features]]
+    write_table(pd.concat([pd.DataFrame(rows, columns=spots.columns), spots.astype(object)]), path)
+    return []

@@ -1,0 +1,190 @@
+"""TrackMate's model XML: the file that Fiji's "Load a TrackMate file" takes."""
+
+from array import array
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.io.files import damaged
+from napari_pctrack.io.limits import check_points
+from napari_pctrack.io.tracks import trackmate
+from napari_pctrack.io.tracks.branches import split_by_links
+from napari_pctrack.io.tracks.track_file import TrackFile
+from napari_pctrack.io.units import micrometres, seconds
+from napari_pctrack.io.xml_tags import Tag, XmlWriter, number, write_xml
+from napari_pctrack.movie import Calibration, Movie
+
+_VERSION = "7.0.0"  # of the layout that we write
+_LONE_ID = "PCTRACK_TRACK_ID"  # to TrackMate a track has a link, so one of a single point is known by this
+_MOST_FEATURES = 100  # kept for each spot
+_EDGE_FEATURES = ("SPOT_SOURCE_ID", "SPOT_TARGET_ID", "LINK_COST", "EDGE_TIME")
+_TRACK_FEATURES = ("TRACK_ID", "TRACK_INDEX", "NUMBER_SPOTS")
+_WHOLE = {"FRAME", "VISIBILITY", "SPOT_SOURCE_ID", "SPOT_TARGET_ID", *_TRACK_FEATURES}
+
+
+def read_model(path: Path, tags: Iterator[Tag]) -> TrackFile:
+    keys = ["ID", "FRAME", "POSITION_Z", "POSITION_Y", "POSITION_X"]
+    spots, edges = array("d"), array("d")
+    single: dict[str, dict[str, str]] = {}  # tags that come once
+    shown: set[float] = set()
+    section, frame, track = "", "nan", np.nan
+    for tag, values in tags:
+        if tag == "Spot":
+            values.setdefault("FRAME", frame)
+            spots.extend(number(path.name, values, key, np.nan) for key in keys)
+            check_points(path.name, len(spots) // len(keys))
+        elif tag == "Edge":
+            edges.extend((*(number(path.name, values, key) for key in _EDGE_FEATURES[:2]), track))
+        elif tag == "SpotsInFrame":
+            frame = values.get("frame", "nan")
+        elif tag == "Track":
+            track = number(path.name, values, "TRACK_ID")
+        elif tag == "TrackID":
+            shown.add(number(path.name, values, "TRACK_ID"))
+        elif tag.endswith("Features"):
+            section = tag
+        elif tag == "Feature" and section == "SpotFeatures" and not spots and len(keys) < _MOST_FEATURES:
+            if trackmate.column_name(key := values.get("feature", "")) and key not in keys:
+                keys.append(key)
+        elif tag in ("Model", "ImageData", "FilteredTracks"):
+            single[tag] = values
+    if "Model" not in single:
+        raise damaged(path, "it holds no model of tracks")
+
+    table = pd.DataFrame(np.reshape(spots, (-1, len(keys))), columns=keys)
+    notes: list[str] = []
+    points = _tracked(path, table, np.reshape(edges, (-1, 3)), shown if "FilteredTracks" in single else None, notes)
+
+    image, unit = single.get("ImageData", {}), single["Model"].get("spatialunits")
+    sizes = [micrometres(image.get(key)) for key in ("voxeldepth", "pixelheight", "pixelwidth")]  # in any unit
+    for axis, size in zip("zyx", sizes, strict=True):
+        points[axis] = points[axis] / (size or 1) if sizes[-1] else points[axis] * (micrometres(1, unit) or 1)
+    interval = seconds(image.get("timeinterval"), single["Model"].get("timeunits"))
+    calibration = Calibration(micrometres(sizes[-1], unit), micrometres(sizes[0], unit), interval)
+    physical = not sizes[-1] and bool(micrometres(1, unit))
+    return TrackFile(points, calibration, tuple(notes), "trackmate", _movie_path(path, image), physical)
+
+
+def _tracked(
+    path: Path, spots: pd.DataFrame, edges: np.ndarray, shown: set[float] | None, notes: list[str]
+) -> pd.DataFrame:
+    """The spots of the tracks that Fiji would show."""
+    ids = pd.Index(spots["ID"])
+    if not ids.is_unique:
+        raise damaged(path, "two spots have the same ID")
+    links = ids.get_indexer(pd.Index(edges[:, :2].ravel())).reshape(-1, 2)
+    if (links < 0).any():
+        raise damaged(path, "a link names a spot that is not in the file")
+    track = spots[_LONE_ID].to_numpy(copy=True) if _LONE_ID in spots else np.full(len(spots), np.nan)
+    visible = np.ones(len(edges), bool) if shown is None else np.isin(edges[:, 2], list(shown))
+    track[links] = np.where(visible, edges[:, 2], np.nan)[:, None]
+    kept = ~np.isnan(track)
+    if not kept.all():
+        hidden = len(np.unique(edges[~visible, 2]))
+        why = f"in no track, or in the {hidden:,} that its filters hide" if hidden else "in no track"
+        notes.append(f"{np.count_nonzero(~kept):,} of the file's {len(spots):,} spots are {why}, and are left out.")
+    links = links[kept[links].all(axis=1)]
+    names = {"FRAME": "frame", "POSITION_Z": "z", "POSITION_Y": "y", "POSITION_X": "x"}
+    columns = {trackmate.column_name(str(key)): values for key, values in spots.items() if values.notna().any()}
+    columns.pop(None, None)
+    points = pd.DataFrame(columns | {name: spots[key] for key, name in names.items()}).assign(track_id=track)[kept]
+    return split_by_links(points.reset_index(drop=True), (np.cumsum(kept) - 1)[links], notes)
+
+
+def _movie_path(path: Path, image: dict[str, str]) -> Path | None:
+    """Like Fiji, look beside the file and in the folder that it names. But never on another computer."""
+    name, folder = PureWindowsPath(image.get("filename", "")).name, image.get("folder", "")
+    folders = [path.parent] if folder.replace("\\", "/").startswith("//") else [path.parent / folder, path.parent]
+    try:
+        return next((place / name for place in folders if name and (place / name).is_file()), None)
+    except OSError:
+        return None
+
+
+def write_model(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
+    notes = []
+    if "z" in tracks and calibration.pixel_size and not calibration.z_step:
+        notes.append("The z step is not known. It is written as 1 µm, which is what Fiji assumes.")
+    if not calibration.pixel_size:
+        calibration = Calibration(frame_interval=calibration.frame_interval)
+    if len(tracks) and not tracks["track_id"].between(0, 2**31 - 1).all():
+        tracks = tracks.assign(track_id=pd.factorize(tracks["track_id"])[0])
+        notes.append("The tracks are numbered from 0, as their ids are too large for Fiji.")
+    spots = trackmate.spot_table(tracks, calibration).assign(**{_LONE_ID: tracks["track_id"]})
+    space, time = "micron" if calibration.pixel_size else "pixel", "sec" if calibration.frame_interval else "frame"
+    with write_xml(path) as xml, xml.element("TrackMate", version=_VERSION):
+        with xml.element("Model", spatialunits=space, timeunits=time):
+            _write_declarations(xml, list(spots.columns[1:]))
+            _write_graph(xml, spots)
+        _write_settings(xml, tracks, calibration, movie)
+        with xml.element("GUIState", state="ConfigureViews"):
+            xml.leaf("View", key="HYPERSTACKDISPLAYER")
+    return notes
+
+
+def _write_declarations(xml: XmlWriter, spot_features: list[str]) -> None:
+    with xml.element("FeatureDeclarations"):
+        for kind, keys in ("Spot", spot_features), ("Edge", _EDGE_FEATURES), ("Track", _TRACK_FEATURES):
+            with xml.element(f"{kind}Features"):
+                for key in keys:
+                    name, dimension = trackmate.feature(key)
+                    whole = str(key in _WHOLE).lower()
+                    xml.leaf("Feature", feature=key, name=name, shortname=name, dimension=dimension, isint=whole)
+
+
+def _write_graph(xml: XmlWriter, spots: pd.DataFrame) -> None:
+    columns = {str(key): values.to_numpy() for key, values in spots.items()}
+    with xml.element("AllSpots", nspots=len(spots)):
+        for frame, rows in sorted(spots.groupby("FRAME").indices.items()):
+            with xml.element("SpotsInFrame", frame=frame):
+                for row in zip(*(values[rows].tolist() for values in columns.values()), strict=True):
+                    xml.leaf("Spot", name=f"ID{row[0]}", **dict(zip(columns, row, strict=True)))
+    linked = {track: rows.tolist() for track, rows in spots.groupby(_LONE_ID).indices.items() if len(rows) > 1}
+    times = columns["POSITION_T"].tolist()
+    with xml.element("AllTracks"):
+        for index, (track, ids) in enumerate(linked.items()):
+            with xml.element("Track", name=f"Track_{track}", TRACK_ID=track, TRACK_INDEX=index, NUMBER_SPOTS=len(ids)):
+                for source, target in pairwise(ids):
+                    time = (times[source] + times[target]) / 2
+                    xml.leaf("Edge", SPOT_SOURCE_ID=source, SPOT_TARGET_ID=target, LINK_COST=-1.0, EDGE_TIME=time)
+    with xml.element("FilteredTracks"):
+        for track in linked:
+            xml.leaf("TrackID", TRACK_ID=track)
+
+
+def _write_settings(xml: XmlWriter, tracks: pd.DataFrame, calibration: Calibration, movie: Movie | None) -> None:
+    """TrackMate's reader fails without the filters, even empty ones, and complains without the rest."""
+    source = movie.origin.path if movie else None
+    axes = [axis for axis in ("frame", "z", "y", "x") if axis in tracks]
+    reached = (int(tracks[axis].to_numpy().max(initial=0) + 1.5) for axis in axes)
+    extent = {"z": 1} | dict(
+        zip(axes, movie.shape if movie and len(movie.shape) == len(axes) else reached, strict=True)
+    )
+    size = calibration.pixel_size or 1.0
+    with xml.element("Settings"):
+        xml.leaf(
+            "ImageData",
+            filename=source.name if source else "",
+            folder=source.parent if source else "",
+            width=extent["x"],
+            height=extent["y"],
+            nslices=extent["z"],
+            nframes=extent["frame"],
+            pixelwidth=size,
+            pixelheight=size,
+            voxeldepth=calibration.z_step or 1.0,
+            timeinterval=calibration.frame_interval or 1.0,
+        )
+        ends = {f"{axis.replace('frame', 't')}end": count - 1 for axis, count in extent.items()}
+        xml.leaf("BasicSettings", xstart=0, ystart=0, zstart=0, tstart=0, **ends)
+        xml.leaf("DetectorSettings", DETECTOR_NAME="MANUAL_DETECTOR", RADIUS=trackmate.RADIUS * size)
+        xml.leaf("InitialSpotFilter", feature="QUALITY", value=0.0, isabove="true")
+        xml.leaf("SpotFilterCollection")
+        xml.leaf("TrackerSettings", TRACKER_NAME="MANUAL_TRACKER")
+        xml.leaf("TrackFilterCollection")
+        with xml.element("AnalyzerCollection"):
+            for kind in "Spot", "Edge", "Track":
+                xml.leaf(f"{kind}Analyzers")

@@ -1,0 +1,1 @@
+"""Following an extended object by its appearance, with an affine template."""

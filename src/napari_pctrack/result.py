@@ -1,0 +1,53 @@
+"""What tracking gives back: the result, progress on the way, and what the filter believed."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.settings import Settings
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a run cost. SIR evaluates one likelihood for each particle, pcSIR one for each occupied bin."""
+
+    particles: int = 0
+    likelihoods: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    tracks: pd.DataFrame  # sorted by track_id and frame; a row for each frame from a track's first to its last
+    settings: Settings  # the values used, estimated ones included
+    notes: tuple[str, ...] = ()  # sentences for the user, such as "No spot near ..."
+    effort: Effort = Effort()
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One step of a run. Stop iterating to cancel; `result()` of the last step seen keeps what is done."""
+
+    stage: str
+    fraction: float  # of the whole run, 0 to 1
+    result: Callable[[], Result]  # takes time in proportion to the points so far; call it from the run's thread
+
+
+def finish(run: Iterable[Progress]) -> Result:
+    """Let a run go to its end."""
+    return deque(run, maxlen=1)[0].result()
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """One filter in one frame, for display. Positions are ([z,] y, x) in pixels."""
+
+    particles: np.ndarray  # (n, dims): a sample of at most a few thousand
+    weights: np.ndarray  # (n,): relative to the heaviest
+    bin_size: np.ndarray  # (dims,)
+    bins: np.ndarray  # (b, dims) integers: bin k spans k * bin_size to (k + 1) * bin_size, less 0.5. Empty for SIR
+    dummies: np.ndarray  # (b, dims): where each bin looked at the image
+    log_likelihoods: np.ndarray  # (b,)

@@ -1,0 +1,1 @@
+"""A project being worked on: edits, undo, filters and doubts."""

@@ -1,0 +1,80 @@
+"""The tracks table: its columns, and what every room asks of one."""
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.errors import PctrackError
+
+FLAGS = ("dark", "edited")
+# The columns after track_id, frame, [z,] y, x and [z_sd,] y_sd, x_sd (the positions' standard deviations, px).
+POINT_COLUMNS = {
+    "brightness": float,  # the spot's peak above its background, counts
+    "ess": float,  # effective sample size, particles
+    "dark": bool,  # the spot was not seen; its position is interpolated
+    "evidence": float,  # log of how much likelier this frame is with the spot than without
+    "directed": float,  # probability that the step into this frame was directed motion
+    "doubt": float,  # probability, 0 to 1, that the link into this frame is to the wrong spot
+    "quality": float,  # the same for a whole track: log odds that it is a spot and not noise
+}
+
+
+def axis_names(dims: int) -> list[str]:
+    return ["z", "y", "x"][-dims:]
+
+
+def axes_of(tracks: pd.DataFrame) -> list[str]:
+    """The table's spatial columns, in napari's order."""
+    return [axis for axis in "zyx" if axis in tracks]
+
+
+def no_tracks(dims: int) -> pd.DataFrame:
+    """A tracks table with every column and no rows."""
+    axes = axis_names(dims)
+    floats = dict.fromkeys([*axes, *(f"{axis}_sd" for axis in axes)], float)
+    types = {"track_id": int, "frame": int, **floats, **POINT_COLUMNS}
+    return pd.DataFrame({name: np.empty(0, kind) for name, kind in types.items()})
+
+
+def in_order(tracks: pd.DataFrame) -> pd.DataFrame:
+    """The table sorted by track and frame. One that cannot hold tracks is refused."""
+    missing = [name for name in ("track_id", "frame", "y", "x") if name not in tracks]
+    if missing:
+        raise PctrackError(f"The table has no column {', '.join(missing)}. Tracks need track_id, frame, [z,] y, x.")
+    ids, frames = _whole_numbers(tracks["track_id"]), _whole_numbers(tracks["frame"])
+    if tracks["track_id"].dtype != np.int64 or tracks["frame"].dtype != np.int64:
+        tracks = tracks.assign(track_id=ids, frame=frames)
+    if ((ids[1:] > ids[:-1]) | ((ids[1:] == ids[:-1]) & (frames[1:] > frames[:-1]))).all():
+        return tracks
+    order = np.lexsort((frames, ids))
+    twice = order[1:][(np.diff(ids[order]) == 0) & (np.diff(frames[order]) == 0)]
+    if twice.size:
+        raise PctrackError(
+            f"Track {ids[twice[0]]} has two points in frame {frames[twice[0]]}. Give each spot its own track_id."
+        )
+    return tracks.take(order).reset_index(drop=True)
+
+
+def flagged(tracks: pd.DataFrame, flag: str) -> np.ndarray:
+    """A column such as `dark` as booleans, false where the table does not say."""
+    return tracks[flag].to_numpy(bool, na_value=False) if flag in tracks else np.zeros(len(tracks), bool)
+
+
+def editable(tracks: pd.DataFrame) -> pd.DataFrame:
+    """The table in order, with the columns that edits fill."""
+    tracks = in_order(tracks).reset_index(drop=True)
+    lacking = [flag for flag in FLAGS if flag not in tracks or tracks[flag].dtype != bool]
+    return tracks.assign(**{flag: flagged(tracks, flag) for flag in lacking}) if lacking else tracks
+
+
+def track_of(tracks: pd.DataFrame, track_id: int) -> pd.DataFrame:
+    track = tracks[tracks["track_id"] == track_id]
+    if track.empty:
+        raise PctrackError(f"There is no track {track_id}. Select a track first.")
+    return editable(track)
+
+
+def _whole_numbers(column: pd.Series) -> np.ndarray:
+    numbers = pd.to_numeric(column, errors="coerce")
+    if numbers.dtype != np.int64 and not (numbers.to_numpy(float, na_value=np.nan) % 1 == 0).all():
+        raise PctrackError(f"The column {column.name} must hold a whole number in every row. Correct the other rows.")
+    return numbers.to_numpy(np.int64)

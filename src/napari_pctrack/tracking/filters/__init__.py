@@ -1,0 +1,1 @@
+"""One particle filter's step, and many filters through the frames."""

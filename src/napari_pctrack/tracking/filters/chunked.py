@@ -1,0 +1,176 @@
+"""One large filter's step as the IMH paper's pipeline, so that it can use several threads."""
+
+import numpy as np
+
+from napari_pctrack.filtering.imh import advance, burn
+from napari_pctrack.filtering.pipeline import Chunk, Pipeline, cut
+from napari_pctrack.filtering.random import Key, stream
+from napari_pctrack.filtering.resampling import IMH
+from napari_pctrack.filtering.weights import effective_size
+from napari_pctrack.kernels.elementary import ONE, exp, log
+from napari_pctrack.kernels.jit import Record, inner, kernel
+from napari_pctrack.kernels.threads import side_by_side
+from napari_pctrack.models.motion import WEIGHT
+from napari_pctrack.models.spot import Scene
+from napari_pctrack.tracking.filters.proposals import ENOUGH, choose_bins, first_look, key_for
+from napari_pctrack.tracking.filters.scratch import Work, copy, make_work
+from napari_pctrack.tracking.filters.step import estimate, step
+from napari_pctrack.tracking.state.appearance import dark_chance
+from napari_pctrack.tracking.state.assumptions import copy_model
+
+LARGE = 8192  # particles. Fewer are done before threads have started
+_CHUNKS = 16  # at least, so that threads finish together
+_LONGEST = 32_768  # particles in a chunk, which then stays in a core's cache
+_RUN = 256  # particles in a row: enough to be read at memory's full speed
+_PROPOSING, _ACCEPTING = 6, 7  # streams of random numbers, after those of `step`
+_choose_bins, _estimate = inner(choose_bins), inner(estimate)  # ways in from Python, compiled only if used
+
+
+def runs_in_chunks(particles: int, model: Record) -> bool:
+    """Eq. 4 of the pcSIR paper is no ratio, and so cannot be set against a dark frame without normalising."""
+    return particles >= LARGE and model.filter.resampler == IMH and not model.filter.sigma_xi
+
+
+class ChunkedStep:
+    """Does what `step` does, and leaves the cloud resampled. The result does not depend on the number of threads."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._works: list[Work] = []
+
+    def __call__(
+        self, spot: Record, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Record, work: Work
+    ) -> None:
+        # The auxiliary proposal aims at a peak that only all the weights can show, so it cannot run in chunks.
+        if not (model.filter.auxiliary and _choose_bins(spot, scene, model, work)):
+            self._run(spot, parents, cloud, scene, copy_model(model), work)
+            if not model.filter.auxiliary or spot.ess >= ENOUGH / 3:
+                return
+        step(spot, parents, cloud, scene, model, work)
+
+    def _run(
+        self, spot: Record, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Record, work: Work
+    ) -> None:
+        size, options = cloud.shape[1], model.filter
+        chunks = cut(size, int(options.chains), min(size // _CHUNKS, _LONGEST))
+        proposals, key = work.aimed[: cloud.size].reshape(cloud.shape), np.uint64(key_for(spot, model))
+        options.resample_below, burn_in = np.inf, int(options.burn_in)  # every chunk draws its own parents
+        shared = parents.shape[1] == size > 2 * _LONGEST and effective_size(parents[WEIGHT]) > 0.999 * size
+        numbers = {chunk: number for number, chunk in enumerate(chunks)}
+        counts: dict[Chunk, int] = {}  # of bins
+        held: dict[int, int] = {}  # by each chain
+
+        def weigh(chunk: Chunk, own: Work) -> None:
+            own_parents = _share_of(parents, numbers[chunk], len(chunks)) if shared else parents
+            counts[chunk] = _propose(
+                spot, own_parents, proposals, chunk.first, chunk.stop, scene, model, own, work, key
+            )
+
+        def accept(chunk: Chunk) -> None:
+            start = held.get(chunk.chain, -1)
+            held[chunk.chain] = _accept(
+                proposals, work.weights, chunk.first, chunk.stop, start, burn_in, key, work.ancestors, cloud
+            )
+
+        self._works = self._works or [make_work(int(model.axes), _LONGEST) for _ in range(min(self._threads, 64))]
+        side_by_side(Pipeline(chunks, weigh, accept).work, self._works[: len(chunks)])
+        count = _close_up(np.array([(chunk.first, chunk.stop, counts[chunk]) for chunk in sorted(chunks)]), work)
+        work.tally[:] = work.tally[0] + size, work.tally[1] + count, count
+        _estimate(spot, proposals, count, scene, model, work)  # Eq. 20: from all proposals, with their weights
+
+
+@kernel
+def _share_of(parents: np.ndarray, number: int, shares: int) -> np.ndarray:
+    """Runs from all over an evenly weighted cloud. Unlike the whole, they fit in the cache to be picked at random."""
+    runs = parents.shape[1] // _RUN
+    share = np.empty((len(parents), max(runs // shares, 1) * _RUN), np.float32)
+    for row in range(len(parents)):
+        for run in range(share.shape[1] // _RUN):
+            start = (run * shares + number) % runs * _RUN
+            copy(parents[row, start : start + _RUN], share[row, run * _RUN :])
+    return share
+
+
+@inner
+def _propose(
+    spot: Record,
+    parents: np.ndarray,
+    proposals: np.ndarray,
+    first: int,
+    stop: int,
+    scene: Scene,
+    model: Record,
+    own: Work,
+    whole: Work,
+    key: Key,
+) -> int:
+    """Propose and weigh a chunk in this thread's own scratch, then copy it to its place. Returns its number of bins."""
+    rows, size = len(proposals), stop - first
+    cloud, share = own.aimed[: rows * size].reshape(rows, size), np.float32(size / proposals.shape[1])
+    choose_bins(spot, scene, model, own)
+    count = first_look(spot, parents, cloud, scene, model, own, stream(stream(key, _PROPOSING), first))
+    dark = np.float32(np.log(dark_chance(spot, model) / (1 - dark_chance(spot, model))))
+    for b in range(count):  # the spot is either there or dark: the log of the sum of the two
+        lit = own.log_likelihoods[b]
+        own.logs[b] = max(lit, dark) + log(ONE + exp(-abs(lit - dark)))
+    members, log_weights = whole.bins.member[first:stop], whole.weights[first:stop]
+    for i in range(size):
+        members[i], log_weights[i] = own.bins.member[i], own.logs[own.bins.member[i]]
+        cloud[WEIGHT, i] *= share
+    for b in range(count):
+        own.bins.mass[b] *= share
+    for row in range(rows):
+        copy(cloud[row], proposals[row, first:stop])
+    _copy_bins(own, 0, whole, first, count)
+    return count
+
+
+@inner
+def _accept(
+    proposals: np.ndarray,
+    log_weights: np.ndarray,
+    first: int,
+    stop: int,
+    held: int,
+    burn_in: int,
+    key: Key,
+    ancestors: np.ndarray,
+    cloud: np.ndarray,
+) -> int:
+    """Take a chain through a chunk, and put what it holds into the cloud. `held` is -1 for a chain yet to start."""
+    key = stream(stream(key, _ACCEPTING), first)
+    if held < 0:
+        held = first + burn(log_weights[first:stop], key, burn_in)
+    held = advance(log_weights, first, stop, held, stream(key, 2), ancestors)
+    chosen, even = ancestors[first:stop], np.float32(1 / cloud.shape[1])
+    for row in range(len(cloud)):
+        source, target = proposals[row], cloud[row, first:stop]
+        for i in range(len(target)):
+            target[i] = source[chosen[i]] if row < len(cloud) - 1 else even
+    return held
+
+
+@inner
+def _close_up(chunks: np.ndarray, work: Work) -> int:
+    """Move the chunks' bins together, and number them through. Rows are first, stop and bins. Returns their number."""
+    count = 0
+    for chunk in chunks:
+        if count < chunk[0]:
+            _copy_bins(work, chunk[0], work, count, chunk[2])
+        members = work.bins.member[chunk[0] : chunk[1]]
+        for i in range(len(members)):
+            members[i] += count
+        count += chunk[2]
+    for b in range(count):
+        work.corrections[b] = 0
+    return count
+
+
+@inner
+def _copy_bins(source: Work, start: int, target: Work, first: int, count: int) -> None:
+    for axis in range(len(source.bins.dummies)):
+        copy(source.bins.dummies[axis, start : start + count], target.bins.dummies[axis, first:])
+    copy(source.bins.mass[start : start + count], target.bins.mass[first:])
+    copy(source.log_likelihoods[start : start + count], target.log_likelihoods[first:])
+    copy(source.scores[start : start + count], target.scores[first:])
+    copy(source.informations[start : start + count], target.informations[first:])

@@ -1,0 +1,60 @@
+"""The scratch in which one thread takes a filter through a frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_pctrack.filtering.bins import BLOCK, Bins, make_bins
+from napari_pctrack.kernels.jit import part
+from napari_pctrack.kernels.lanes import WIDE
+from napari_pctrack.models.motion import cloud_rows
+
+BYTES_PER_PARTICLE = 250  # two clouds and a Work, in 3D
+
+
+class Work(NamedTuple):
+    """One thread's scratch. Arrays of three are by axis; the others by particle or by bin."""
+
+    bins: Bins
+    ancestors: np.ndarray
+    aimed: np.ndarray
+    spreads: np.ndarray
+    weights: np.ndarray
+    log_likelihoods: np.ndarray
+    corrections: np.ndarray  # log of prior over proposal
+    scores: np.ndarray
+    informations: np.ndarray
+    logs: np.ndarray
+    factors: np.ndarray
+    draws: np.ndarray  # normal numbers for one block
+    bin_size: np.ndarray
+    stretch: np.ndarray
+    peak: np.ndarray
+    blur: np.ndarray
+    tally: np.ndarray  # particles moved, likelihoods evaluated, bins of the last look
+
+
+def make_work(axes: int, particles: int) -> Work:
+    by_particle = (np.empty(particles, np.float32) for _ in range(8))
+    aimed = np.empty(cloud_rows.py_func(axes) * particles, np.float32)  # type: ignore[attr-defined]
+    return Work(
+        make_bins(axes, particles),
+        np.empty(particles, np.uint32),
+        aimed,
+        *by_particle,
+        np.empty(BLOCK + WIDE, np.float32),
+        *np.zeros((4, 3)),
+        np.zeros(3, int),
+    )  # type: ignore[call-arg]
+
+
+@part
+def fill(values: np.ndarray, value: float) -> None:
+    for i in range(len(values)):
+        values[i] = value
+
+
+@part
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]

@@ -1,0 +1,1 @@
+"""Estimating the camera, the spots and their motion from the movie."""

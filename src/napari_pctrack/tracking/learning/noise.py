@@ -1,0 +1,93 @@
+"""Measure the camera from a few frames: the units of light, and how noise grows with it."""
+
+import numpy as np
+
+from napari_pctrack.kernels.jit import kernel
+from napari_pctrack.models.blur import blur
+from napari_pctrack.models.camera import Camera, Units
+
+_SAMPLE = 40_000  # pixels: enough for a variance to about 1%
+_CLEANEST = 0.002  # noise counts as at least this share of the movie's contrast, also in a drawing that has none
+_LEVEL_QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99, 0.997, 1)
+
+
+def thin_out(values: np.ndarray) -> np.ndarray:
+    """An even sample of the finite values."""
+    values = values.reshape(-1)[:: max(values.size // _SAMPLE, 1) | 1]
+    return values[np.isfinite(values)]
+
+
+def choose_units(frames: np.ndarray) -> tuple[Units, bool]:
+    """Units that follow any scale and offset of the counts, and whether there is noise to speak of."""
+    rows = frames.reshape(-1, frames.shape[-1])
+    sample = rows[:: max(rows.size // _SAMPLE, 1)].astype(np.float64)
+    with np.errstate(invalid="ignore"):
+        jumps = np.sort(thin_out(np.abs(np.diff(sample))))
+    values = thin_out(sample)
+    offset = float(np.median(values)) if len(values) else 0.0
+    # The lesser of two neighbours, so that a hot pixel sets no record.
+    high, low = np.minimum(rows[:, 1:], rows[:, :-1]), np.maximum(rows[:, 1:], rows[:, :-1])
+    extremes = np.array([np.fmax.reduce(high, axis=None), np.fmin.reduce(low, axis=None)], float)
+    contrast = np.abs(extremes[np.isfinite(extremes)] - offset).max(initial=0)
+    typical = float(jumps[: int(0.98 * len(jumps)) + 1].mean()) if len(jumps) else 0.0
+    return Units(offset, max(typical, _CLEANEST * contrast) or 1.0), typical > _CLEANEST * contrast
+
+
+def fit_camera(lights: np.ndarray, residuals: np.ndarray) -> Camera:
+    """Fit variance against light. Both are (images, Y, X); `residuals` may have had their spots taken out."""
+    levels, ripples = _ripples(lights, residuals, max(int(np.sqrt(lights.size / _SAMPLE)), 1))
+    floor = max(0.2, _quantum(lights) ** 2 / 4)
+    if len(levels) < 100:
+        return Camera(1.0, 0.0, floor, _ceiling(lights))
+    order = np.argsort(levels)
+    edges = np.unique((np.array(_LEVEL_QUANTILES) * len(levels)).astype(int))
+    groups = [group for group in np.split(order, edges[1:-1]) if len(group) >= 20]
+    level = np.array([levels[group].mean() for group in groups])
+    variance = np.array([_mean_square(ripples[group]) for group in groups])
+    weight = np.sqrt(np.minimum([len(group) for group in groups], 3000)) / np.maximum(variance, floor)
+    gain, base = np.polyfit(level, variance, 1, w=weight) if np.ptp(level) > 1e-3 else (0.0, variance.mean())
+    if gain < 0:  # as for dark spots: the background's noise is the safe one
+        gain, base = 0.0, np.interp(0, level, variance)
+    floor = max(floor, 0.8 * variance.min())
+    return Camera(float(base), float(gain), float(floor), _ceiling(lights))
+
+
+def _mean_square(values: np.ndarray) -> float:
+    squares = values.astype(float) ** 2
+    usual = np.minimum(squares, np.quantile(squares, 0.98)).mean()
+    return float(squares[squares <= 20 * usual].mean())
+
+
+def _quantum(lights: np.ndarray) -> float:
+    """The step between the camera's levels."""
+    steps = np.diff(np.unique(thin_out(lights)))
+    return float(steps.min()) if len(steps) > 8 else 0.0
+
+
+def _ceiling(lights: np.ndarray) -> float:
+    """The highest value, if pixels pile up on it as they do when they saturate."""
+    top = np.fmax.reduce(lights, axis=None)
+    values, counts = np.unique(lights[lights > 0.8 * top], return_counts=True)
+    piled = len(values) > 2 and counts[-1] >= 4 + 3 * counts[-3:-1].mean()
+    return float(top) if piled else np.inf
+
+
+@kernel
+def _ripples(lights: np.ndarray, residuals: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
+    """Local mean light, and the finest detail there, which holds the noise and next to nothing of a spot."""
+    taps = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
+    images, rows, columns = lights.shape
+    levels = np.empty(images * (rows // stride + 1) * (columns // stride + 1), np.float32)
+    ripples, count = np.empty_like(levels), 0
+    for k in range(images):
+        level = blur(lights[k], 0.75)
+        for j in range(2, rows - 2, stride):
+            for i in range(2, columns - 2, stride):
+                ripple = 0.0
+                for y in range(5):
+                    for x in range(5):
+                        ripple += taps[y] * taps[x] * residuals[k, j + y - 2, i + x - 2]
+                if abs(ripple + level[j, i]) < 1e30:  # not NaN
+                    levels[count], ripples[count] = level[j, i], ripple
+                    count += 1
+    return levels[:count], ripples[:count]

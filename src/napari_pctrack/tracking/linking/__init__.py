@@ -1,0 +1,1 @@
+"""From measured points to tracks. Knows nothing of particles."""

@@ -1,0 +1,64 @@
+"""Who follows whom, given what each possible link would gain. Anyone may stay unlinked, for no gain.
+
+Edges are rows (head, tail), in order of head. These run inside the linking kernel, where SciPy's solvers cannot.
+"""
+
+import numpy as np
+
+from napari_pctrack.kernels.jit import kernel
+
+_PRICE_STEP = 0.01  # each link is within this of the best for it
+
+
+@kernel
+def assign(edges: np.ndarray, gains: np.ndarray, heads: int, tails: int) -> np.ndarray:
+    """The edge chosen for each tail, or -1, by Bertsekas' auction."""
+    starts = np.searchsorted(edges[:, 0].copy(), np.arange(heads + 1))
+    prices, chosen = np.zeros(tails), np.full(tails, -1)
+    for bidder in range(heads):
+        while bidder >= 0:
+            best, profit, runner_up = -1, 0.0, 0.0
+            for edge in range(starts[bidder], starts[bidder + 1]):
+                value = gains[edge] - prices[edges[edge, 1]]
+                if value > profit:
+                    best, profit, runner_up = edge, value, profit
+                elif value > runner_up:
+                    runner_up = value
+            if best < 0:
+                break
+            tail = edges[best, 1]
+            prices[tail] += profit - runner_up + _PRICE_STEP
+            bidder = edges[chosen[tail], 0] if chosen[tail] >= 0 else -1
+            chosen[tail] = best
+    return chosen
+
+
+@kernel
+def link_doubts(edges: np.ndarray, gains: np.ndarray, chosen: np.ndarray, heads: int) -> np.ndarray:
+    """For each tail, the probability that its link is wrong, with gains as log odds.
+
+    The rivals are no link, another partner for either end, and a swap with another link.
+    """
+    starts = np.searchsorted(edges[:, 0].copy(), np.arange(heads + 1))
+    of_head, of_tail, partner = np.zeros(heads), np.zeros(len(chosen)), np.full(heads, -1)
+    for tail, edge in enumerate(chosen):
+        if edge >= 0:
+            of_head[edges[edge, 0]] = of_tail[tail] = gains[edge]
+            partner[edges[edge, 0]] = tail
+    odds = np.zeros(len(chosen))
+    for edge in range(len(edges)):
+        head, tail = edges[edge, 0], edges[edge, 1]
+        if edge == chosen[tail]:
+            odds[tail] += np.exp(-gains[edge])
+            continue
+        instead = np.exp(min(gains[edge] - of_head[head] - of_tail[tail], 30.0))
+        odds[tail] += instead * (chosen[tail] >= 0)
+        if partner[head] >= 0:
+            odds[partner[head]] += instead
+            rival = edges[chosen[tail], 0] if chosen[tail] >= 0 else -1
+            for back in range(starts[rival], starts[rival + 1]):  # empty if there is none
+                if edges[back, 1] == partner[head]:
+                    odds[tail] += instead * np.exp(min(gains[back], 30.0))
+    for tail in range(len(odds)):
+        odds[tail] /= 1 + odds[tail]
+    return odds

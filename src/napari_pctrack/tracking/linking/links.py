@@ -1,0 +1,238 @@
+"""Settle identities with the whole movie in view.
+
+Between each tick and the next, every track is cut, and the pieces are joined again in the likeliest way.
+Each piece brings its whole history or future: course, speed, brightness, and the evidence that it is real.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_pctrack.kernels.elementary import exp, log
+from napari_pctrack.kernels.jit import Record, inline, inner, kernel, part
+from napari_pctrack.kernels.neighbours import pairs_within
+from napari_pctrack.models.motion import mean_square_step
+from napari_pctrack.tracking.linking.assignment import assign, link_doubts
+from napari_pctrack.tracking.linking.kalman import JOINT, PARTS, belief_rows, copy, meet, observe, predict, start, turn
+from napari_pctrack.tracking.linking.quality import appraise
+from napari_pctrack.tracking.state.appearance import STAYS_DARK, drift_of, longest_step
+
+_MOST_RIVALS = 30  # the search radius shrinks so that a point expects no more candidates than this
+_ODD_BRIGHTNESS = 0.03  # the chance that brightness says nothing of a link, as when spots overlap
+
+
+class Pieces(NamedTuple):
+    """For each point, the piece of track that ends there (or, backward in time, begins there)."""
+
+    beliefs: np.ndarray
+    scores: np.ndarray  # log odds against noise, with its far end paid for and this end open
+    levels: np.ndarray  # mean and variance of the log brightness, relative to the usual one
+
+
+def relink(points: np.ndarray, model: Record, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
+    """The points in order of time, with new `track`, `doubt` and `quality`. The old tracks are the first guess.
+
+    `ticks` are the first and last that were looked at: a track needs no excuse to begin or end there.
+    """
+    points = points.take(np.argsort(points["tick"], kind="stable"))
+    order = np.argsort(points["track"], kind="stable")
+    steps = np.diff(points["tick"][order])
+    linked = (np.diff(points["track"][order]) == 0) & (steps <= model.max_gap + 1) & (steps > 0)
+    before, after = np.full((2, len(points)), -1)
+    before[order[1:][linked]], after[order[:-1][linked]] = order[:-1][linked], order[1:][linked]
+    appraise(points, before, after, model)
+    ends = _end_costs(points, model, *ticks)
+    shape = len(points), belief_rows(int(model.axes)), PARTS
+    past, future = (
+        Pieces(np.empty(shape, np.float32), np.empty(len(points)), np.empty((len(points), 2))) for _ in "ab"
+    )
+    for done in range(rounds if len(points) else 0):
+        _sweep(points, before, after, ends, past, future, model, done > 0)
+    _label(points, before, after, ends, past.scores)
+    return points
+
+
+@kernel
+def _end_costs(points: np.ndarray, model: Record, first: int, last: int) -> np.ndarray:
+    """For each point, the log chance that a track begins there (per pixel), and that one ends there."""
+    costs, step = np.empty((len(points), 2)), np.sqrt(mean_square_step(model.motion))
+    for index, point in enumerate(points):
+        chance = 1 / model.lifetime
+        for axis in range(model.axes):
+            margin = min(point.peak[axis], model.extent[axis] - 1 - point.peak[axis]) / (
+                step * model.motion.stretch[axis]
+            )
+            chance += 0.5 * math.erfc(margin / np.sqrt(2)) if margin < 4 else 0.0
+        cost = np.log(min(chance, 1.0))
+        costs[index, 0] = np.log(model.density) + (0.0 if point.tick <= first else cost)
+        costs[index, 1] = 0.0 if point.tick >= last else cost
+    return costs
+
+
+@inline
+def _on_the_edge(point: Record, model: Record) -> bool:
+    x, y = point.peak[0], point.peak[1]
+    return min(x, y, model.extent[0] - 1 - x, model.extent[1] - 1 - y) < np.sqrt(mean_square_step(model.motion)) + 0.5
+
+
+@inline
+def _survival(ticks: int, model: Record) -> float:
+    """The log chance of being seen next after this many ticks."""
+    if ticks == 1:
+        return -model.blink - 1 / model.lifetime
+    return log(model.blink) + (ticks - 2) * log(max(model.blink, STAYS_DARK)) - ticks / model.lifetime
+
+
+@inline
+def _brightness_match(first: np.ndarray, second: np.ndarray, ticks: int, model: Record) -> float:
+    """The odds that two log brightnesses, each a mean and a variance, are one spot's and not two spots'."""
+    spread = max(model.brightness_spread**2, 0.01)
+    a, b = first[0], second[0]
+    left, right = spread + first[1], spread + second[1]
+    shared = spread * max(1 - 0.5 * ticks * drift_of(model) ** 2 / spread, 0.0)
+    determinant = left * right - shared**2
+    squares = (right * a * a - 2 * shared * a * b + left * b * b) / determinant - a * a / left - b * b / right
+    same = np.sqrt(left * right / determinant) * exp(np.float32(min(-0.5 * squares, 3.0)))
+    return _ODD_BRIGHTNESS + (1 - _ODD_BRIGHTNESS) * same
+
+
+@part
+def _extend(points: np.ndarray, index: int, other: int, end_cost: float, pieces: Pieces, model: Record) -> None:
+    """The piece at `index` is the one at `other` (-1: none) and this point."""
+    point, belief, level = points[index], pieces.beliefs[index], pieces.levels[index]
+    height = max(point.brightness, 0.3 * point.level, 1e-3)
+    level[0] = log(np.float32(height / model.brightness))
+    level[1] = point.brightness_variance / (height * point.level) + model.flicker**2
+    if other < 0:
+        start(belief, point.peak, model)
+        observe(belief, point, model)
+        pieces.scores[index] = end_cost + point.worth
+        return
+    ticks, known = abs(np.int64(point.tick) - points[other].tick), pieces.levels[other]
+    copy(pieces.beliefs[other], belief)
+    for _ in range(ticks):
+        predict(belief, model)
+    pieces.scores[index] = pieces.scores[other] + _survival(ticks, model) + observe(belief, point, model) + point.worth
+    variance = known[1] + ticks * drift_of(model) ** 2
+    gain, limit = variance / (variance + level[1]), 2.5 * np.sqrt(variance + level[1])
+    level[0], level[1] = known[0] + gain * min(max(level[0] - known[0], -limit), limit), variance * (1 - gain)
+
+
+@kernel
+def _sweep(
+    points: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    ends: np.ndarray,
+    past: Pieces,
+    future: Pieces,
+    model: Record,
+    eager: bool,
+) -> None:
+    """Unless `eager`, a gap is closed only once the points within it have had their turn, so that none is jumped."""
+    for index in range(len(points) - 1, -1, -1):
+        _extend(points, index, after[index], ends[index, 1], future, model)
+    for index in range(len(points)):
+        turn(future.beliefs[index], model)
+    oldest = first = newest = 0
+    while first < len(points):
+        tick, last = points[first].tick, first
+        while last < len(points) and points[last].tick == tick:
+            last += 1
+        while points[oldest].tick < tick - 1 - model.max_gap:
+            oldest += 1
+        while newest < len(points) and points[newest].tick <= tick + model.max_gap:
+            newest += 1
+        heads = np.array([index for index in range(oldest, first) if after[index] < 0 or after[index] >= first])
+        tails = np.array(
+            [
+                index
+                for index in range(first, newest)
+                if before[index] < first and (eager or index < last or before[index] >= 0)
+            ]
+        )
+        _rejoin(points, heads, tails, before, after, ends, past, future, model)
+        for index in range(first, last):
+            _extend(points, index, before[index], ends[index, 0], past, model)
+        first = last
+
+
+@kernel
+def _peaks(points: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    peaks = np.empty((len(indices), 3), np.float32)
+    for row in range(len(indices)):
+        for axis in range(3):
+            peaks[row, axis] = points[indices[row]].peak[axis]
+    return peaks
+
+
+@kernel
+def _rejoin(
+    points: np.ndarray, heads: np.ndarray, tails: np.ndarray, before: np.ndarray, after: np.ndarray, ends: np.ndarray,
+    past: Pieces, future: Pieces, model: Record,
+) -> None:  # fmt: skip
+    """Cut the links from `heads` to `tails`, and make the best set of new ones."""
+    step = longest_step(model) + 0.3 * model.sigma[0]
+    radius = min(step * (4 + model.max_gap), np.sqrt(_MOST_RIVALS / np.pi / (model.density * model.extent[2])))
+    edges = pairs_within(_peaks(points, heads), _peaks(points, tails), radius)
+    gains = np.empty(len(edges))
+    ahead, joint = (
+        np.empty((model.max_gap + 1, belief_rows(model.axes), PARTS), np.float32),
+        np.empty(JOINT, np.float32),
+    )
+    count = _weigh_links(points, heads, tails, edges, step, ends, past, future, model, ahead, joint, gains)
+    edges, gains = edges[:count], gains[:count]
+    chosen = assign(edges, gains, len(heads), len(tails))
+    doubts = link_doubts(edges, gains, chosen, len(heads))
+    for head in heads:
+        after[head] = -1
+    for column, tail in enumerate(tails):
+        edge = chosen[column]
+        before[tail], points[tail].doubt = heads[edges[edge, 0]] if edge >= 0 else -1, doubts[column]
+        if edge >= 0:
+            after[before[tail]] = tail
+
+
+@part
+def _weigh_links(
+    points: np.ndarray, heads: np.ndarray, tails: np.ndarray, edges: np.ndarray, step: float, ends: np.ndarray,
+    past: Pieces, future: Pieces, model: Record, ahead: np.ndarray, joint: np.ndarray, gains: np.ndarray,
+) -> int:  # fmt: skip
+    """Move the edges worth considering to the front, with their gains, and count them."""
+    count, current, predicted = 0, -1, 0
+    for edge in range(len(edges)):
+        row, column = edges[edge, 0], edges[edge, 1]
+        head, tail = heads[row], tails[column]
+        a, b = points[head], points[tail]
+        ticks = np.int64(b.tick) - a.tick
+        dx, dy = a.peak[0] - b.peak[0], a.peak[1] - b.peak[1]
+        if ticks > model.max_gap + 1 or dx * dx + dy * dy > (step * (3.5 + ticks)) ** 2:
+            continue
+        if ticks > 1 and _on_the_edge(a, model) and _on_the_edge(b, model):  # it left the picture, which ends a track
+            continue
+        if head != current:
+            current, predicted = head, 0
+        while predicted < ticks:
+            copy(ahead[predicted - 1] if predicted else past.beliefs[head], ahead[predicted])
+            predict(ahead[predicted], model)
+            predicted += 1
+        odds = meet(ahead[ticks - 1], future.beliefs[tail], model, joint)
+        odds *= _brightness_match(past.levels[head], future.levels[tail], ticks, model)
+        joined = past.scores[head] + future.scores[tail] + log(odds) + _survival(ticks, model)
+        # Left alone, a piece is a track of its own, or noise, whichever is likelier.
+        gain = joined - max(past.scores[head] + ends[head, 1], 0.0) - max(future.scores[tail] + ends[tail, 0], 0.0)
+        if gain > -4:
+            edges[count, 0], edges[count, 1], gains[count] = row, column, gain
+            count += 1
+    return count
+
+
+@inner
+def _label(points: np.ndarray, before: np.ndarray, after: np.ndarray, ends: np.ndarray, scores: np.ndarray) -> None:
+    tracks = 0
+    for index in range(len(points)):
+        points[index].track = tracks if before[index] < 0 else points[before[index]].track
+        tracks += before[index] < 0
+    for index in range(len(points) - 1, -1, -1):
+        points[index].quality = scores[index] + ends[index, 1] if after[index] < 0 else points[after[index]].quality

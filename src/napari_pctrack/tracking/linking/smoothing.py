@@ -1,0 +1,150 @@
+"""Use each track's past and future to place every one of its points."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from napari_pctrack.kernels.jit import Record, kernel, part
+from napari_pctrack.kernels.threads import side_by_side
+from napari_pctrack.tracking.linking.kalman import (
+    JOINT,
+    PARTS,
+    belief_rows,
+    copy,
+    directed_share,
+    meet,
+    observe,
+    observe_jointly,
+    predict,
+    start,
+    summarise,
+    turn,
+)
+from napari_pctrack.tracking.state.appearance import drift_of, limit_width, range_of, weigh_brightness
+from napari_pctrack.tracking.state.records import SPOT, by_track
+
+
+def track_bounds(spots: np.ndarray) -> np.ndarray:
+    """Where each track begins among spots in order of track, and then their number."""
+    if not len(spots):
+        return np.zeros(1, int)
+    return np.concatenate([[0], np.flatnonzero(np.diff(spots["track"])) + 1, [len(spots)]])
+
+
+def smooth(points: np.ndarray, model: Record, margin: int = 0, threads: int = 1, move: bool = True) -> np.ndarray:
+    """A row for each tick of each track, and `margin` more at each end. Unseen rows have visible = 0.
+
+    `position` rests on the whole track, and `prior` on all of it but the row's own frame.
+    Unless `move`, the points that were seen keep the positions that their filters gave them.
+    """
+    points = by_track(points)
+    bounds = track_bounds(points)
+    lengths = points["tick"][bounds[1:] - 1] - points["tick"][bounds[:-1]] + 1 + 2 * margin
+    rows = np.zeros(lengths.sum(), SPOT)
+    lengths, starts = lengths.astype(np.int64), np.append(0, np.cumsum(lengths))
+    shares = np.searchsorted(starts, np.linspace(0, len(rows), min(threads, len(rows) // 2000 + 1) + 1))
+
+    def run(share: tuple[int, int]) -> None:
+        _smooth_all(points, bounds[share[0] :], margin, lengths[slice(*share)], model, rows[starts[share[0]] :])
+
+    side_by_side(run, list(pairwise(shares)))
+    if not move:
+        seen = rows["visible"] > 0
+        rows["position"][seen], rows["variance"][seen] = points["position"], points["variance"]
+    return rows
+
+
+@kernel
+def _smooth_all(
+    points: np.ndarray, bounds: np.ndarray, margin: int, lengths: np.ndarray, model: Record, rows: np.ndarray
+) -> None:
+    longest = lengths.max() if len(lengths) else 0
+    beliefs = np.empty((2 + longest, belief_rows(model.axes), PARTS), np.float32)
+    joint, sums, done = np.empty(JOINT, np.float32), np.empty((longest, 4)), 0
+    for index, length in enumerate(lengths):
+        track, first = rows[done : done + length], points[bounds[index]]
+        for offset, row in enumerate(track):
+            row.track, row.tick, row.quality = first.track, first.tick - margin + offset, first.quality
+        for source in range(bounds[index], bounds[index + 1]):
+            track[points[source].tick - first.tick + margin] = points[source]
+        for row in track:
+            row.filter = row.track
+        _smooth_positions(track, first.peak, model, beliefs[2:], beliefs[0], beliefs[1], joint)
+        _smooth_appearance(track, model, sums)
+        done += length
+
+
+@part
+def _smooth_positions(
+    track: np.ndarray,
+    origin: np.ndarray,
+    model: Record,
+    ahead: np.ndarray,
+    belief: np.ndarray,
+    turned: np.ndarray,
+    joint: np.ndarray,
+) -> None:
+    start(belief, origin, model)
+    for index, row in enumerate(track):
+        predict(belief, model)
+        copy(belief, ahead[index])
+        if row.visible:
+            observe(belief, row, model)
+    for row in track:  # the last that was seen
+        origin = row.peak if row.visible else origin
+    start(belief, origin, model)
+    widest = (range_of(model) / 3) ** 2
+    for index in range(len(track) - 1, -1, -1):
+        row = track[index]
+        predict(belief, model)
+        copy(belief, turned)
+        turn(turned, model)
+        meet(ahead[index], turned, model, joint)
+        summarise(joint, model.axes, row.prior, row.prior_variance)
+        if row.visible:
+            observe_jointly(joint, row, model.axes)
+            observe(belief, row, model)
+        summarise(joint, model.axes, row.position, row.variance)
+        row.directed = min(directed_share(joint), 1) * (model.motion.persistence > 0)
+        for axis in range(model.axes):
+            row.prior_variance[axis] = min(row.prior_variance[axis], widest)
+
+
+@part
+def _smooth_appearance(track: np.ndarray, model: Record, sums: np.ndarray) -> None:
+    """Each row's level and width: a mean over the track, in which farther rows count for less."""
+    fade = 1 - min(drift_of(model) * 2, 0.3)
+    for direction in (1, -1):
+        heights = trust = widths = width_trust = 0.0
+        for step in range(len(track)):
+            index = step if direction == 1 else len(track) - 1 - step
+            row = track[index]
+            heights, trust, widths, width_trust = heights * fade, trust * fade, widths * fade, width_trust * fade
+            if direction == 1:
+                sums[index, 0], sums[index, 1], sums[index, 2], sums[index, 3] = heights, trust, widths, width_trust
+            if row.visible:
+                weight = 1 / (row.brightness_variance + (model.flicker * row.level) ** 2)
+                heights, trust = heights + weight * row.brightness, trust + weight
+                weight = 1 / (row.widths_variance[0] + 0.1 * model.width_spread**2)
+                widths, width_trust = widths + weight * row.widths[0], width_trust + weight
+            if direction == -1:
+                weight = trust + sums[index, 1] + 1e-30
+                level, variance, _ = weigh_brightness((heights + sums[index, 0]) / weight, 1 / weight, model)
+                row.level, row.level_variance = level, variance + (drift_of(model) * level) ** 2
+                weight = width_trust + sums[index, 3] + 1 / (model.width_spread**2 + 1e-9)
+                row.width, row.width_variance = limit_width((widths + sums[index, 2]) / weight, model), 1 / weight
+
+
+@kernel
+def motion_log_likelihoods(points: np.ndarray, model: Record) -> np.ndarray:
+    """How well the model's motion predicts each point from the earlier ones. Points are in order of track."""
+    belief, logs = np.empty((belief_rows(model.axes), PARTS), np.float32), np.zeros(len(points))
+    for index, point in enumerate(points):
+        if index == 0 or point.track != points[index - 1].track:
+            start(belief, point.peak, model)
+            observe(belief, point, model)
+            continue
+        for _ in range(point.tick - points[index - 1].tick):
+            predict(belief, model)
+        logs[index] = observe(belief, point, model)
+    return logs

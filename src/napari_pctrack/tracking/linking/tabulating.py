@@ -1,0 +1,100 @@
+"""From the kernels' points to the tracks table, and what is done to it there."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from napari_pctrack.kernels.jit import Record
+from napari_pctrack.table import axes_of, axis_names, no_tracks
+from napari_pctrack.tracking.linking.smoothing import smooth
+from napari_pctrack.tracking.state.observations import Timeline
+
+_SHARED_FRAMES = 3  # two tracks that coincide for this long are on one spot, not crossing
+
+
+def tabulate(points: np.ndarray, model: Record, timeline: Timeline, smoothed: bool, threads: int = 1) -> pd.DataFrame:
+    """A row for each frame of each track. Without smoothing, a point stays where its filter put it."""
+    axes = axis_names(model.axes)
+    if not len(points):
+        return no_tracks(len(axes))
+    rows = smooth(points, model, threads=threads, move=smoothed)
+    first, last = timeline.ticks
+    spans = np.array([(timeline.spans[tick].start, len(timeline.spans[tick])) for tick in range(first, last + 1)])
+    starts, repeats = spans[rows["tick"] - first].T
+    each = np.repeat(np.arange(len(rows)), repeats)
+    into_run = np.arange(len(each)) - (np.cumsum(repeats) - repeats)[each]
+    inside = rows["position"].clip(-0.5, model.extent - 0.5)
+    columns = {
+        "track_id": rows["track"],
+        "frame": starts,
+        **{name: inside[:, "xyz".index(name)] for name in axes},
+        **{f"{name}_sd": np.sqrt(rows["variance"][:, "xyz".index(name)]) for name in axes},
+        "brightness": np.maximum(rows["brightness"], 0).astype(float) * abs(timeline.footage.units.scale),
+        "ess": rows["ess"],
+        "dark": rows["visible"] < 0.5,
+        **{name: rows[name] for name in ("evidence", "directed", "doubt", "quality")},
+    }
+    types = no_tracks(len(axes)).dtypes
+    table = pd.DataFrame({name: values[each].astype(types[name]) for name, values in columns.items()}, copy=False)
+    table["frame"] += into_run
+    return table
+
+
+def stitch(chapters: list[pd.DataFrame], seams: list[int], radius: float) -> pd.DataFrame:
+    """Join the tables of overlapping stretches of a movie. Tracks that coincide in a seam's frame are one."""
+    if not seams:
+        return chapters[0]
+    pieces: list[pd.DataFrame] = []
+    next_id = 0
+    for chapter, after, until in zip(chapters, [-1, *seams], [*seams, np.inf], strict=True):
+        lengths = chapter.frame.groupby(chapter.track_id).transform("size")
+        ids = pd.Series(np.arange(chapter.track_id.nunique()) + next_id, chapter.track_id.unique())
+        next_id += len(ids)
+        if pieces and len(meeting := chapter[chapter.frame == after]):
+            earlier = pd.Series(known_track_at(meeting, pieces[-1], radius), meeting.track_id)
+            ids.update(earlier[(earlier >= 0) & ~earlier.duplicated()])
+        piece = chapter.assign(track_id=chapter.track_id.map(ids), quality=chapter.quality / lengths)
+        pieces.append(piece[(piece.frame > after) & (piece.frame <= until)])
+    columns, order = {}, np.argsort(np.concatenate([piece.track_id for piece in pieces]), kind="stable")
+    for name in chapters[0]:  # one at a time, to spare memory
+        columns[name] = np.concatenate([piece.pop(name) for piece in pieces])[order]
+    columns["quality"] = np.bincount(columns["track_id"], columns["quality"])[columns["track_id"]]
+    return pd.DataFrame(columns, copy=False)
+
+
+def renumbered(tracks: pd.DataFrame, first_id: int = 0) -> pd.DataFrame:
+    """Ids that count up. A track from which rows were taken out becomes one for each piece, with no dark ends."""
+    piece = ((tracks.track_id.diff() != 0) | (tracks.frame.diff() != 1)).cumsum()
+    lit = (~tracks.dark).groupby(piece)
+    inside = (lit.cumsum() > 0) & (lit.cumsum() - ~tracks.dark < lit.transform("sum"))
+    return tracks[inside].assign(track_id=pd.factorize(piece[inside])[0] + first_id).reset_index(drop=True)
+
+
+def long_enough(tracks: pd.DataFrame, frames: int) -> pd.DataFrame:
+    return tracks[(~tracks.dark).groupby(tracks.track_id).transform("sum") >= frames]
+
+
+def inside_region(tracks: pd.DataFrame, region: np.ndarray) -> pd.Series:
+    """Whether each row lies on the mask, which is ([Z,] Y, X)."""
+    at = tracks[axes_of(tracks)[-region.ndim :]].to_numpy().round().astype(int).clip(0, np.array(region.shape) - 1)
+    return pd.Series(region[tuple(at.T)], tracks.index)
+
+
+def known_track_at(tracks: pd.DataFrame, known: pd.DataFrame, radius: float) -> np.ndarray:
+    """For each row, the id of a known track within `radius` in that frame, or -1."""
+    columns = ["frame", *axes_of(tracks)]
+    known = known[known.frame.between(tracks.frame.min(), tracks.frame.max())].dropna(subset=columns)
+    if known.empty:
+        return np.full(len(tracks), -1)
+    apart = (10 * radius, *(1,) * (len(columns) - 1))
+    tree = cKDTree(known[columns].to_numpy(float) * apart, balanced_tree=False, compact_nodes=False)
+    _, index = tree.query(tracks[columns].to_numpy(float) * apart, distance_upper_bound=radius)
+    return np.append(known.track_id.to_numpy(), -1)[index]
+
+
+def doubling(tracks: pd.DataFrame, known: pd.DataFrame, radius: float) -> pd.Series:
+    """Whether each row is part of a stretch that a known track covers already."""
+    covered = pd.Series(known_track_at(tracks, known, radius) >= 0, tracks.index)
+    stretch = ((covered != covered.shift()) | (tracks.track_id.diff() != 0)).cumsum()
+    length = tracks.frame.groupby(tracks.track_id).transform("size")
+    return covered & (covered.groupby(stretch).transform("size") >= np.minimum(length, _SHARED_FRAMES))

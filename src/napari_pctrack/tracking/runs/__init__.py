@@ -1,0 +1,1 @@
+"""The kinds of run: every spot, clicked spots, given tracks."""

@@ -1,0 +1,42 @@
+"""What every kind of run has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from napari_pctrack.kernels.jit import Record
+from napari_pctrack.settings import Settings
+from napari_pctrack.tracking.filters.bank import Sweep
+from napari_pctrack.tracking.state.observations import Footage
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A movie, learned."""
+
+    footage: Footage
+    model: Record
+    asked: Settings  # as the user gave them
+    particles: int
+    threads: int
+
+
+class Job(ABC):
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.model = setup, setup.model
+        self.notes: list[str] = []
+        self.tally = np.zeros(2, int)  # particles moved, likelihoods evaluated
+
+    @abstractmethod
+    def run(self) -> Iterator[tuple[str, float]]:
+        """Yields what it is doing, and the share that is done."""
+
+    @abstractmethod
+    def tracks(self) -> pd.DataFrame:
+        """What it has so far."""
+
+    def new_sweep(self, particles: int, threads: int = 1, first_track: int = 0) -> Sweep:
+        return Sweep(self.model, particles, threads, first_track, self.tally)

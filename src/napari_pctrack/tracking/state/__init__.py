@@ -1,0 +1,1 @@
+"""What the engine believes of the movie and of each spot."""
