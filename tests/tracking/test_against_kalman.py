@@ -6,10 +6,11 @@ import pytest
 from napari_pctrack import Settings
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.spot import MISSING, Scene
-from napari_pctrack.tracking.filters.bank import Sweep
+from napari_pctrack.tracking.filters.bank import FilterBank
+from napari_pctrack.tracking.filters.live import NEWBORN, Filter
 from napari_pctrack.tracking.linking.smoothing import smooth
 from napari_pctrack.tracking.state.assumptions import first_model
-from napari_pctrack.tracking.state.records import NEWBORN, SPOT
+from napari_pctrack.tracking.state.points import Point
 
 SIGMA, HEIGHT, SIZE = 3.0, 4.0, 48
 NOISE = 2 / (np.pi * HEIGHT**2)  # the variance of a position measured in one frame
@@ -57,18 +58,16 @@ def kalman(measured, noise, step, persistence, variance=1e6, mean=0.0):
 )
 def test_the_particle_filter_agrees_with_a_kalman_filter(settings, persistence):
     measured = 24 + np.random.default_rng(0).normal(0, 0.15, (12, 2)).cumsum(axis=0)
-    sweep, y, x = Sweep(model_with(0.3, persistence, **settings), 6000), *np.indices((SIZE, SIZE + LANES))
-    first = np.zeros(1, SPOT)
+    bank, y, x = FilterBank(model_with(0.3, persistence, **settings), 6000), *np.indices((SIZE, SIZE + LANES))
+    first = Filter.zeros(1)
     first["role"], first["existence"], first["level"] = NEWBORN, 1, HEIGHT
     first["prior"][0, :2], first["prior_variance"] = 24, 0.1
     found = []
     for tick, (across, down) in enumerate(measured):
         light = HEIGHT * np.exp(-((x - across) ** 2 + (y - down) ** 2) / (2 * SIGMA**2))
         variance = np.where(x < SIZE, 1, MISSING)
-        sweep.begin(
-            Scene(np.float32(light[None]), np.float32(variance[None]), 0, 0, 0.0), tick, None if tick else first
-        )
-        found.append(sweep.end()[0])
+        bank.begin(Scene(np.float32(light[None]), np.float32(variance[None]), 0, 0, 0.0), tick, None if tick else first)
+        found.append(bank.end()[0])
     for axis in range(2):
         mean, variance = kalman(measured[:, axis], NOISE, 0.3, persistence, 0.1, 24)[0]
         np.testing.assert_allclose([point["position"][axis] for point in found], mean, atol=0.02)
@@ -81,7 +80,7 @@ def test_smoothing_agrees_with_the_rauch_tung_striebel_smoother(persistence):
     measured = 20 + np.arange(15)[:, None] * 0.5 + random.normal(0, 0.4, (15, 2))
     measured[6:8] = np.nan
     ticks = np.flatnonzero(np.isfinite(measured[:, 0]))
-    points = np.zeros(len(ticks), SPOT)
+    points = Point.zeros(len(ticks))
     points["tick"], points["peak"][:, :2], points["peak_variance"] = ticks, measured[ticks], 0.16
     for name in ("visible", "level", "brightness", "brightness_variance", "widths_variance"):
         points[name] = 1

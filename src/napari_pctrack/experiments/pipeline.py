@@ -16,7 +16,7 @@ from napari_pctrack.experiments.spots import KnownSpot
 from napari_pctrack.kernels.threads import usable_cores
 from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.filters.chunked import LARGE, ChunkedStep
-from napari_pctrack.tracking.filters.single import run_alone
+from napari_pctrack.tracking.filters.single import run_single
 from napari_pctrack.tracking.filters.step import step
 
 _PARTICLES = 840
@@ -50,8 +50,8 @@ def _measured(kind: str, seed: int, frames: int) -> Iterator[dict[str, Any]]:
     for name, workers in [("systematic", 1), *(("IMH", core + 1) for core in range(min(usable_cores(), 16)))]:
         model = spot.model(Settings(method=method, resampler=name.lower(), proposal="motion", bin_size=0.25))
         take_step = ChunkedStep(workers) if name == "IMH" else step
-        run_alone(spot.start, spot.scenes[:1], model, LARGE, take_step)  # so that nothing is timed while kernels load
-        seconds = run_alone(spot.start, spot.scenes, model, particles, take_step, time.perf_counter).seconds
+        run_single(spot.start, spot.scenes[:1], model, LARGE, take_step)  # so that nothing is timed while kernels load
+        seconds = run_single(spot.start, spot.scenes, model, particles, take_step, time.perf_counter).seconds
         yield {"kind": kind, "method": name, "workers": workers, "time": seconds}
 
 

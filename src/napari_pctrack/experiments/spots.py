@@ -9,12 +9,12 @@ import pandas as pd
 
 from napari_pctrack import simulate
 from napari_pctrack.experiments.report import Finding, Report, Run, draw_lines, panels, summarise
-from napari_pctrack.kernels.jit import Record
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.spot import MISSING, Scene
 from napari_pctrack.settings import Settings
-from napari_pctrack.tracking.filters.single import Start, Trial, run_alone
+from napari_pctrack.tracking.filters.single import Start, Trial, run_single
 from napari_pctrack.tracking.state.assumptions import first_model
+from napari_pctrack.tracking.state.model import Model
 
 SIR, ADAPTIVE = "SIR", "pcSIR, adaptive"
 _PERSISTENCE = 0.9999  # of the velocity. At 1 the model's turns would vanish
@@ -48,7 +48,7 @@ class KnownSpot:
         start = Start(path[0], setting.peak / noise, velocity=velocity)
         return cls(replace(setting, seed=seed), start, [flat_scene(frame, 1 / noise) for frame in light], path[1:])
 
-    def model(self, settings: Settings) -> Record:
+    def model(self, settings: Settings) -> Model:
         setting = self.setting
         settings = replace(settings, random_seed=setting.seed)
         model = first_model(setting.size, float(np.max(setting.spot_sigma)), settings)
@@ -60,7 +60,7 @@ class KnownSpot:
         return model
 
     def track(self, settings: Settings, particles: int) -> Trial:
-        return run_alone(self.start, self.scenes, self.model(settings), particles)
+        return run_single(self.start, self.scenes, self.model(settings), particles)
 
 
 def flat_scene(light: np.ndarray, gain: float) -> Scene:

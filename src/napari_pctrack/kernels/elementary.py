@@ -24,6 +24,7 @@ def coefficients(function: Callable[[np.ndarray], np.ndarray], degree: int, low:
 
 _EXP2 = coefficients(np.exp2, 6, -1, 1)
 _LOG1P_OVER_X = coefficients(lambda x: np.log1p(x) / x, 7, np.sqrt(0.5) - 1, np.sqrt(2) - 1)
+LARGEST_LOG = 50.0  # log odds beyond this are certainty, and cut off here they cannot overflow
 
 
 @inline
@@ -47,3 +48,8 @@ def log(x: Any) -> Any:
     mantissa, exponent = split_power(x)
     excess = mantissa - ONE
     return multiply_add(excess, polynomial(excess, _LOG1P_OVER_X), exponent * _LOG_2)
+
+
+@inline
+def within(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)

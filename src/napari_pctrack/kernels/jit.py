@@ -12,7 +12,6 @@ import platformdirs
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Record = Any  # one element of a structured array: kernels read its fields as attributes
 
 _SOURCE = Path(__file__).parent.parent
 

@@ -22,13 +22,13 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1024, "pctrack")
 
 
-def side_by_side(job: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+def in_parallel(job: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """A thread for each item; this one takes the first."""
     others = [_pool(os.getpid()).submit(job, item) for item in items[1:]]
     return [*map(job, items[:1]), *(other.result() for other in others)]
 
 
-def one_ahead(values: Iterable[Value], threads: int) -> Generator[Value, None, None]:
+def prefetched(values: Iterable[Value], threads: int) -> Generator[Value, None, None]:
     """Iterate, with another thread making the next value while this one is in use."""
     source, end = iter(values), object()
     if threads == 1:

@@ -3,16 +3,20 @@
 import numpy as np
 
 from napari_pctrack.kernels.jit import inline, kernel, part
-from napari_pctrack.models.blur import blur, mirror
+from napari_pctrack.models.blur import BLUR_REACH, blur, mirror
 
 _TILE_WIDTHS = 2.3  # a tile's side, in spot widths: a spot then fills two of the five tiles that a median sees
+_SMALLEST_TILE, _ROUNDING = 3, 0.2  # px: smaller tiles cost time, and rounding up a near miss blurs edges
 _MEDIAN_NOISE = 0.2  # of a tile's variance: the power of the running median that noise alone hardly ever reaches
-_SMOOTH_TILES = 3.5
+_SMOOTH_TILES = 3.5  # the blur where the background is even: it quiets the median, and still follows a cell's shading
+_NEAR_TILES = 1.5  # that for a local power: enough tiles for a variance, few enough to follow an edge
+_WIDE_QUIETER = 2.5  # how much less the power of the dips varies by chance, once blurred again
+BACKGROUND_REACH = 12  # spot widths around a place that its background depends on, nearly all: five tiles
 _CLUTTER_NOISE = 1.3  # likewise for the local power of the dips, in excess of 1
 
 
 def tile_for(sigma: float) -> int:
-    return max(3, int(np.ceil(_TILE_WIDTHS * sigma - 0.2)))
+    return max(_SMALLEST_TILE, int(np.ceil(_TILE_WIDTHS * sigma - _ROUNDING)))
 
 
 @kernel
@@ -78,7 +82,7 @@ def background(
     for i in range(len(level)):
         smooth[i] += lost[i]
         work[i] = (level[i] - smooth[i]) ** 2
-    detail = blur(other, 1.5).reshape(-1)
+    detail = blur(other, _NEAR_TILES).reshape(-1)
     variances = np.empty_like(means)
     variance, area = variances.reshape(-1), np.float32(tile * tile)
     for i in range(len(level)):
@@ -89,11 +93,11 @@ def background(
         work[i] = np.float32(2) * min(mean[i] - level[i], np.float32(0)) ** 2 * area / variance[i]
     # Spots only add light, so dips below the background measure what else disturbs it: texture and edges.
     # A near measure follows edges; a wide one fills the holes that chance leaves in that.
-    local = blur(other, 1.5)
+    local = blur(other, _NEAR_TILES)
     near, wide = local.reshape(-1), blur(local, _SMOOTH_TILES).reshape(-1)
     for i in range(len(level)):
         variance[i] *= max(
-            near[i] - np.float32(_CLUTTER_NOISE), wide[i] - np.float32(_CLUTTER_NOISE / 2.5), np.float32(1)
+            near[i] - np.float32(_CLUTTER_NOISE), wide[i] - np.float32(_CLUTTER_NOISE / _WIDE_QUIETER), np.float32(1)
         )
     return levels, variances
 
@@ -102,7 +106,7 @@ def background(
 def _blur_with_slopes(image: np.ndarray, sigma: float) -> np.ndarray:
     """A blur that takes slopes to go on beyond the edges. A mirror would leave a rim there, and spots on it."""
     rows, columns = image.shape
-    margin = int(2.7 * sigma)
+    margin = int(BLUR_REACH * sigma)
     padded = np.empty((rows + 2 * margin, columns + 2 * margin), np.float32)
     for j in range(-margin, rows + margin):
         line, edge, opposite = padded[j + margin, margin:], image[min(max(j, 0), rows - 1)], image[mirror(j, rows)]

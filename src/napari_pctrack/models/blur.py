@@ -5,6 +5,8 @@ import numpy as np
 from napari_pctrack.kernels.jit import inline, kernel
 from napari_pctrack.kernels.lanes import WIDE, load_wide, multiply_add, store
 
+BLUR_REACH = 2.7  # widths, which hold over 99% of a bell
+
 
 @inline
 def mirror(index: int, size: int) -> int:
@@ -15,7 +17,7 @@ def mirror(index: int, size: int) -> int:
 @kernel
 def bell_taps(sigma: float) -> np.ndarray:
     """A bell of height 1, from its centre out."""
-    taps = np.empty(int(2.7 * sigma + 0.5) + 1, np.float32)
+    taps = np.empty(int(BLUR_REACH * sigma + 0.5) + 1, np.float32)
     for i in range(len(taps)):
         taps[i] = np.exp(-0.5 * (i / sigma) ** 2)
     return taps

@@ -16,6 +16,9 @@ from napari_pctrack.models.spot import MISSING, Scene
 # Light is rounded to this fraction of a unit, so that a movie gives the same bits at any scale, offset or type.
 _GRID = 32
 _SPIKE = 5.0  # standard deviations by which a hot pixel exceeds any spot that its neighbours allow
+_SHARPEST = 1.5  # times the height that its neighbours imply, which a spot in better focus may reach
+_SPIKE_LEFT = 0.6  # of the squared limit, which a spike must still exceed with such a spot taken off
+_SATURATED = 0.25  # a saturated pixel's variance, over its light squared: it may hide half as much again
 
 
 class Units(NamedTuple):
@@ -73,9 +76,8 @@ def _flatten(
         for i in range(columns):
             excess = line[i] - rest[i]
             known = abs(excess) < np.float32(1e9)  # not NaN or infinite
-            # A saturated pixel hides a value well above its own, so it only loosely holds a spot.
             noise[i] = max(noise[i], floor)
-            loose = noise[i] + np.float32(0.25) * excess * excess if line[i] >= ceiling else noise[i]
+            loose = noise[i] + np.float32(_SATURATED) * excess * excess if line[i] >= ceiling else noise[i]
             rest[i], noise[i] = (excess, loose) if known else (zero, MISSING)
         for i in range(columns, columns + LANES):
             rest[i], noise[i] = zero, MISSING
@@ -95,6 +97,6 @@ def _drop_spikes(residual: np.ndarray, variance: np.ndarray, gain: float, neighb
             if line[i] * abs(line[i]) > limit * noise[i]:
                 above, below = residual[mirror(j - 1, rows), i], residual[mirror(j + 1, rows), i]
                 around = max(above + below + line[mirror(i - 1, columns)] + line[mirror(i + 1, columns)], 0) / 4
-                excess = line[i] - 1.5 * around / neighbour**2
-                if excess > 0 and excess**2 > 0.6 * limit * (noise[i] + gain * around / neighbour):
+                excess = line[i] - _SHARPEST * around / neighbour**2
+                if excess > 0 and excess**2 > _SPIKE_LEFT * limit * (noise[i] + gain * around / neighbour):
                     line[i], noise[i] = 0, MISSING

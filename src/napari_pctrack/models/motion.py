@@ -12,21 +12,20 @@ import numpy as np
 from napari_pctrack.filtering.random import Key, fill_antithetic, stream, uniform
 from napari_pctrack.filtering.weights import moments
 from napari_pctrack.kernels.elementary import HALF, ONE, exp
-from napari_pctrack.kernels.jit import Record, inline, inner, part
+from napari_pctrack.kernels.jit import inline, inner, part
+from napari_pctrack.kernels.records import Float64, Record, Vector64
 from napari_pctrack.kernels.sums import add_up, dot
 
 RESTING, WANDERING, DIRECTED, UNDECIDED = range(4)  # a new spot's particles have yet to draw their mode
 MODE, WEIGHT = -2, -1  # rows of a cloud
 
-MOTION = np.dtype(
-    [
-        ("steps", "f8", 3),  # each mode's standard deviation along x, px
-        ("shares", "f8", 3),  # of the time spent in each mode
-        ("persistence", "f8"),
-        ("switching", "f8"),
-        ("stretch", "f8", 3),  # steps along x, y and z, relative to those along x
-    ]
-)
+
+class Motion(Record):
+    steps: Vector64  # each mode's standard deviation along x, px
+    shares: Vector64  # of the time spent in each mode
+    persistence: Float64
+    switching: Float64
+    stretch: Vector64  # steps along x, y and z, relative to those along x
 
 
 @inline
@@ -35,7 +34,7 @@ def cloud_rows(axes: int) -> int:
 
 
 @inline
-def mean_square_step(motion: Record) -> float:
+def mean_square_step(motion: Motion) -> float:
     """Along x, over all modes."""
     total = 0.0
     for mode in range(3):
@@ -44,7 +43,7 @@ def mean_square_step(motion: Record) -> float:
 
 
 @part
-def aim(cloud: np.ndarray, first: int, stop: int, motion: Record, key: Key, spreads: np.ndarray) -> None:
+def aim(cloud: np.ndarray, first: int, stop: int, motion: Motion, key: Key, spreads: np.ndarray) -> None:
     """Draw these particles' next modes. A step becomes the expected one, and `spreads` their deviations about it."""
     axes, modes, spreads = len(cloud) // 2 - 1, cloud[MODE, first:stop], spreads[: stop - first]
     switching, persistence = np.float32(motion.switching), np.float32(motion.persistence)
@@ -70,21 +69,21 @@ def aim(cloud: np.ndarray, first: int, stop: int, motion: Record, key: Key, spre
 @part
 def move(
     cloud: np.ndarray, first: int, stop: int, spreads: np.ndarray, stretch: np.ndarray, key: Key, draws: np.ndarray,
-    guided: int, peak: np.ndarray, blur: np.ndarray,
+    guided: int, peak: np.ndarray, peak_variance: np.ndarray,
 ) -> None:  # fmt: skip
     """Have these particles take the step that `aim` prepared. `draws` is scratch.
 
-    Those below number `guided` take it as if they had seen the spot at `peak`, with variance `blur`.
+    Those below number `guided` take it as if they had seen the spot at `peak`, with variance `peak_variance`.
     """
     axes, spreads, guided = len(cloud) // 2 - 1, spreads[: stop - first], max(min(guided, stop) - first, 0)
     for axis in range(axes):
         fill_antithetic(stream(key, axis), first, stop - first, draws)
         positions, steps, scale = cloud[axis, first:stop], cloud[axes + axis, first:stop], np.float32(stretch[axis])
-        target, doubt = np.float32(peak[axis]), np.float32(blur[axis])
+        target, noise_variance = np.float32(peak[axis]), np.float32(peak_variance[axis])
         for i in range(guided):
             variance = (scale * spreads[i]) ** 2
-            gain = variance / (variance + doubt)
-            steps[i] += gain * (target - positions[i] - steps[i]) + np.sqrt(gain * doubt) * draws[i]
+            gain = variance / (variance + noise_variance)
+            steps[i] += gain * (target - positions[i] - steps[i]) + np.sqrt(gain * noise_variance) * draws[i]
             positions[i] += steps[i]
         positions, steps, free, noise = positions[guided:], steps[guided:], spreads[guided:], draws[guided:]
         for i in range(len(steps)):
@@ -94,30 +93,36 @@ def move(
 
 @part
 def look_ahead(
-    cloud: np.ndarray, spreads: np.ndarray, stretch: np.ndarray, peak: np.ndarray, blur: np.ndarray, promise: np.ndarray
+    cloud: np.ndarray,
+    spreads: np.ndarray,
+    stretch: np.ndarray,
+    peak: np.ndarray,
+    peak_variance: np.ndarray,
+    first_stage: np.ndarray,
 ) -> float:
     """The auxiliary filter's first-stage weights for an aimed cloud, and their sum.
 
-    Each is the particle's weight times what it expects of exp(-(position - peak)² / (2 * blur)).
+    Each is the particle's weight times what it expects of exp(-(position - peak)² / (2 * peak_variance)).
     """
     axes, weights = len(cloud) // 2 - 1, cloud[WEIGHT]
     for i in range(len(weights)):
-        promise[i] = weights[i]
+        first_stage[i] = weights[i]
     for axis in range(axes):
         positions, steps, scale = cloud[axis], cloud[axes + axis], np.float32(stretch[axis])
-        target, doubt = np.float32(peak[axis]), np.float32(blur[axis])
+        target, noise_variance = np.float32(peak[axis]), np.float32(peak_variance[axis])
         for i in range(len(weights)):
-            precision = ONE / ((scale * spreads[i]) ** 2 + doubt)
+            precision = ONE / ((scale * spreads[i]) ** 2 + noise_variance)
             miss = target - positions[i] - steps[i]
-            promise[i] = max(
-                promise[i] * np.sqrt(doubt * precision) * exp(-HALF * miss * miss * precision), np.float32(1e-19)
+            first_stage[i] = max(
+                first_stage[i] * np.sqrt(noise_variance * precision) * exp(-HALF * miss * miss * precision),
+                np.float32(1e-19),
             )
-    return add_up(promise[: len(weights)])
+    return add_up(first_stage[: len(weights)])
 
 
 @inner
 def forecast(
-    cloud: np.ndarray, motion: Record, axis: int, means: np.ndarray, variances: np.ndarray
+    cloud: np.ndarray, motion: Motion, axis: int, means: np.ndarray, variances: np.ndarray
 ) -> tuple[float, float]:
     """The mean and variance of the next position along one axis, in closed form. The two arrays are scratch."""
     axes, modes, weights = len(cloud) // 2 - 1, cloud[MODE], cloud[WEIGHT]

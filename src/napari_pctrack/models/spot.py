@@ -13,6 +13,9 @@ from napari_pctrack.kernels.lanes import LANES, Lanes, at_least, load, ramp, sto
 
 Triple = tuple[float, float, float]
 MISSING = np.float32(1e12)  # the variance of a pixel that says nothing
+_FLANK = 0.4  # the share of its height that a spot has where its slope says most about its position
+# A spot is cut off at this fraction of the noise, and between these fractions of its height: time against bias.
+_BELOW_NOISE, _EARLIEST_CUT, _LATEST_CUT = 8, 30.0, 1e4
 
 
 class Scene(NamedTuple):
@@ -37,9 +40,20 @@ class Slopes(NamedTuple):
 
 
 @inline
+def triple(vector: np.ndarray) -> Triple:
+    return np.float64(vector[0]), np.float64(vector[1]), np.float64(vector[2])
+
+
+@inline
+def flank_information(height: float, gain: float) -> float:
+    """Times sqrt(π) * width for each axis, and over one width squared: a position's Fisher information."""
+    return 0.5 * height**2 / (1 + _FLANK * gain * height)
+
+
+@inline
 def reach_for(height: float) -> float:
     """How many widths from its centre a spot sinks well below the noise, which is about 1."""
-    return np.sqrt(2 * np.log(min(max(8 * height, 30.0), 1e4)))
+    return np.sqrt(2 * np.log(min(max(_BELOW_NOISE * height, _EARLIEST_CUT), _LATEST_CUT)))
 
 
 @inline

@@ -7,14 +7,17 @@ from scipy.special import softmax
 from napari_pctrack.filtering.bins import each_alone, group, make_bins
 from napari_pctrack.filtering.imh import imh
 from napari_pctrack.filtering.resampling import RESAMPLERS, resample
-from napari_pctrack.kernels.threads import side_by_side
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.regions.template import POSE, TURN, Appearance, Template
 from napari_pctrack.settings import Settings
 
 # A frame's turn (radians), and its growth, stretch and shear (shares): standard deviations.
 _DEFORMATION = np.array([0.05, 0.02, 0.012, 0.012])
 _ENOUGH = 0.08  # of the particles: the effective share at which a cloud need not look again
-_LOOKS = 8
+_LOOKS = 8  # at most: each narrows the cloud several times over
+_WIDER, _LEAST_AIM = 1.3, 1e-4  # an aim's covariance: times the cloud's, as a proposal must be, and of the prior's
+_REACH = 6  # standard deviations of a step, which no pose exceeds
+_KEPT, _LEARNED = 0.7, 0.3  # of the walk's step in each frame: it follows a change of pace within three
 _NEAR = 0.3  # the softening above which the next look is likely the last
 # Bins, in widths of the cloud. Coarse ones suffice to find the peak, but in the last look they would double the error.
 _COARSE, _FINE = 2.0, 1.0
@@ -37,7 +40,7 @@ class PoseFilter:
     @property
     def reach(self) -> float:
         """How far the centre may be from its last estimate in the coming frame, px."""
-        return float(6 * np.hypot(self._steps, self.spread)[:TURN].max())
+        return float(_REACH * np.hypot(self._steps, self.spread)[:TURN].max())
 
     def look(self, picture: np.ndarray, origin: np.ndarray, appearance: Appearance) -> tuple[np.ndarray, np.ndarray]:
         """Proposed poses, and their weights. `origin` is the (x, y) of the picture's first pixel."""
@@ -52,7 +55,7 @@ class PoseFilter:
                 break
             # Too few hit the peak. Aim again at where the better ones fell, and weigh by prior over proposal.
             weights, searching = softmax(power * logs), power < _NEAR
-            aim = poses @ weights, 1.3 * np.cov(poses, aweights=weights) + 1e-4 * prior[1]
+            aim = poses @ weights, _WIDER * np.cov(poses, aweights=weights) + _LEAST_AIM * prior[1]
             poses = aim[0][:, None] + np.linalg.cholesky(aim[1]) @ self._random.normal(size=poses.shape)
             logs = self._weigh(picture, poses - shift, appearance, searching)
             logs += _log_bell(poses, *prior) - _log_bell(poses, *aim)
@@ -64,7 +67,7 @@ class PoseFilter:
         self.spread = np.sqrt((poses - self.pose[:, None]) ** 2 @ weights)
         moved = np.abs(self.pose - before)
         moved[:TURN], moved[TURN + 1 :] = moved[:TURN].max(), 0
-        self._steps = np.maximum(0.7 * self._steps + 0.3 * moved, self._least_steps)
+        self._steps = np.maximum(_KEPT * self._steps + _LEARNED * moved, self._least_steps)
         ancestors, key = np.empty(len(weights), np.uint32), self._random.integers(2**64, dtype=np.uint64)
         if self._settings.resampler == "imh":
             imh(weights.astype(np.float32), key, ancestors, self._settings.burn_in, self._settings.chains)
@@ -90,7 +93,7 @@ class PoseFilter:
             count = group(points, even, np.resize(size, POSE).astype(float), settings.dummy == "centre", bins)
         self.tally += len(even), count
         shares = np.array_split(bins.dummies[:, :count], min(settings.threads or 1, count // _WORTH_A_THREAD + 1), 1)
-        logs = side_by_side(lambda share: self._template.log_likelihoods(picture, share, appearance), shares)
+        logs = in_parallel(lambda share: self._template.log_likelihoods(picture, share, appearance), shares)
         return np.concatenate(logs)[bins.member].astype(float)
 
 

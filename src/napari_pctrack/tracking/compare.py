@@ -10,24 +10,25 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.kernels.jit import Record
 from napari_pctrack.models.spot import Scene, log_ratio, reach_for
 from napari_pctrack.result import Progress, Result
 from napari_pctrack.settings import SPECS
 from napari_pctrack.table import axes_of, axis_names, flagged, no_tracks
-from napari_pctrack.tracking.filters.births import size_up
-from napari_pctrack.tracking.filters.single import Start, Trial, run_alone
+from napari_pctrack.tracking.filters.births import fit_newborn
+from napari_pctrack.tracking.filters.light import subtract_light, width_of
+from napari_pctrack.tracking.filters.live import Filter
+from napari_pctrack.tracking.filters.single import Start, Trial, run_single
 from napari_pctrack.tracking.runs.jobs import Setup
-from napari_pctrack.tracking.state.appearance import range_of, shine, width_of
-from napari_pctrack.tracking.state.assumptions import copy_model
-from napari_pctrack.tracking.state.records import SPOT
+from napari_pctrack.tracking.runs.refit import SURROUNDINGS
+from napari_pctrack.tracking.state.appearance import range_of
+from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.tracker import Tracker
 
 PARTICLES = (100, 400, 1600, 6400)
 COLUMNS = ["method", "bin_size", "particles", "seconds", "likelihoods", "error"]
-_FRAMES = 30
-_REPEATS = 3
-_MOST_PARTICLES = 200_000
+_FRAMES = 30  # enough for an error to about 10%
+_REPEATS = 3  # seeds, for a median
+_MOST_PARTICLES = 200_000  # SIR with four times as many is the reference, and must end in seconds
 _SAFE = 0.05  # the share by which binning may raise the error
 _PICTURE = 96  # samples across a picture of the likelihood
 
@@ -72,9 +73,9 @@ def compare_methods(
     start, shown = _start(np.concatenate(spots)), int((own.frame - frame).abs().argmin())
 
     def trial(size: float | None, count: int, seed: int) -> Trial:
-        model = copy_model(setup.model)
-        model.filter.binned, model.filter.bin_size[:], model.filter.seed = size is not None, size or 0, seed
-        return run_alone(start, scenes[1:], model, count)
+        model = setup.model.clone()
+        model.options.binned, model.options.bin_size[:], model.options.seed = size is not None, size or 0, seed
+        return run_single(start, scenes[1:], model, count)
 
     yield Progress("Comparing", 0.0, partial(replace, comparison))
     best = trial(None, 4 * counts[-1], _REPEATS)
@@ -87,7 +88,7 @@ def compare_methods(
         comparison,
         error_label="Distance from SIR with many particles (px)" if true is None else "Error (px)",
         frame=int(own.frame.iloc[shown]),
-        **_pictures(spots[shown][0], scenes[shown], setup.model, sizes, uncertainty),
+        **_pictures(Filter.at(spots[shown], 0), scenes[shown], setup.model, sizes, uncertainty),
     )
     rows, runs = [], list(product(counts, [None, *sizes]))
     for count, size in runs:
@@ -112,7 +113,7 @@ def compare_methods(
 
 def _stretch(tracks: pd.DataFrame, track_id: int, frame: int, setup: Setup) -> pd.DataFrame:
     """The track's points in a run of frames without a gap, nearest to `frame`."""
-    axes, frames = axis_names(setup.model.axes), setup.footage.frames
+    axes, frames = axis_names(setup.model.axes), setup.observations.frames
     own = tracks[(tracks.track_id == track_id) & tracks.frame.between(frames[0], frames[-1])]
     own = own.dropna(subset=axes).drop_duplicates("frame").sort_values("frame") if axes_of(tracks) == axes else own[:0]
     if len(own):
@@ -126,20 +127,20 @@ def _stretch(tracks: pd.DataFrame, track_id: int, frame: int, setup: Setup) -> p
 
 def _alone_in_frame(tracks: pd.DataFrame, point: pd.DataFrame, setup: Setup) -> tuple[np.ndarray, Scene]:
     """The point as a spot, and the scene around it with the light of the other tracks taken out."""
-    model, footage, frame = setup.model, setup.footage, int(point.frame.iloc[0])
-    axes, reach = axis_names(model.axes)[::-1], range_of(model) + 15 * model.sigma[0]
+    model, observations, frame = setup.model, setup.observations, int(point.frame.iloc[0])
+    axes, reach = axis_names(model.axes)[::-1], range_of(model) + SURROUNDINGS * model.sigma[0]
     others = tracks[(tracks.frame == frame) & (tracks.track_id != point.track_id.iloc[0])]
     places = np.vstack([point[axes], others[axes]]).astype(float)
     places = places[np.abs(places - places[0])[:, :2].max(axis=1) < reach / 2]
-    scene = footage.scene(footage.movie[frame], footage.box.around(places[0, 0], places[0, 1], reach))
-    spots = np.zeros(len(places), SPOT)
+    scene = observations.scene(observations.movie[frame], observations.box.around(places[0, 0], places[0, 1], reach))
+    spots = Filter.zeros(len(places))
     spots["prior"][:, : model.axes] = places
     for index in reversed(range(len(spots))):
-        size_up(spots[index], scene, model)
+        fit_newborn(spots[index], scene, model)
         spots["position"][index, : model.axes] = places[index]
         spots["height"][index], spots["presence"][index], spots["variance"][index] = spots["level"][index], 1, 0
         if index:
-            shine(spots[index], scene, model, 1.0)
+            subtract_light(spots[index], scene, model, 1.0)
     return spots[:1], scene
 
 
@@ -159,11 +160,11 @@ def _true_path(truth: pd.DataFrame | None, own: pd.DataFrame, path: np.ndarray) 
     return None
 
 
-def _pictures(spot: Record, scene: Scene, model: Record, sizes: list[float], uncertainty: float) -> dict[str, Any]:
+def _pictures(spot: Filter, scene: Scene, model: Model, sizes: list[float], uncertainty: float) -> dict[str, Any]:
     """Fig. 2 of the pcSIR paper: the likelihood, and its value at the centre of each bin."""
-    x, y, z = map(float, spot["position"])
+    x, y, z = map(float, spot.position)
     reach = max(4 * uncertainty, 0.4 * sizes[0])
-    width, level = width_of(spot, model), float(spot["level"])
+    width, level = width_of(spot, model), float(spot.level)
     samples = np.array([[x], [y]]) + reach * ((np.arange(_PICTURE) + 0.5) * 2 / _PICTURE - 1)
 
     def logs_at(points: np.ndarray) -> np.ndarray:

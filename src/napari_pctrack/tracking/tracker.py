@@ -13,34 +13,37 @@ import pandas as pd
 import psutil
 
 from napari_pctrack.errors import PctrackError, PctrackWarning
-from napari_pctrack.kernels.jit import Record
 from napari_pctrack.kernels.threads import usable_cores
 from napari_pctrack.movie import as_movie
 from napari_pctrack.result import Belief, Effort, Progress, Result, finish
 from napari_pctrack.settings import Settings
 from napari_pctrack.table import axis_names, no_tracks
-from napari_pctrack.tracking.filters.scratch import BYTES_PER_PARTICLE
+from napari_pctrack.tracking.filters.scratch import BYTES_PER_PARTICLE, LIKELIHOODS, PARTICLES
 from napari_pctrack.tracking.learning.clutter import leniency
 from napari_pctrack.tracking.learning.pilot import learn, what_matters
-from napari_pctrack.tracking.linking.tabulating import doubling, inside_region, long_enough, renumbered
-from napari_pctrack.tracking.runs.all_spots import Field
+from napari_pctrack.tracking.linking.tabulating import SAME_SPOT, doubling, inside_region, long_enough, renumbered
+from napari_pctrack.tracking.runs.all_spots import AllSpots
+from napari_pctrack.tracking.runs.belief import belief
 from napari_pctrack.tracking.runs.clicks import DIRECTIONS, Clicks, check_starts
 from napari_pctrack.tracking.runs.jobs import Job, Setup
-from napari_pctrack.tracking.runs.refit import Refit, belief
+from napari_pctrack.tracking.runs.refit import Refit
 from napari_pctrack.tracking.state.assumptions import (
-    copy_model,
+    apply_settings,
     default_particles,
     default_sigma_xi,
-    overrule,
     per_axis,
     settings_used,
 )
-from napari_pctrack.tracking.state.observations import Box, Footage
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.observations import Box, Observations
 
 _LEARNING_SHARE = 0.1  # of a first run's progress
-_PREVIEW_FRAMES = 4  # on each side
+_PREVIEW_FRAMES = 4  # on each side: enough for a track to prove itself
 _REGION_MARGIN = 24  # px around a region, so that spots just outside it are explained and not mistaken
-_SMALLEST = 5  # px
+_REGION_WIDTHS = 5  # more, for the light of wide spots
+_SMALLEST = 5  # px: a spot and a pixel of background on each side
+_BYTES_PER_FURTHER_PARTICLE = 100  # each filter after the first needs only its two clouds
+_MOST_MEMORY, _ADVISED_MEMORY = 0.7, 0.5  # of what is free: the rest is for frames and tables
 _NO_SPOTS = (
     "No spots were found. If you can see some, raise the sensitivity, click one to track it, "
     "or set the spot width and whether the spots are dark."
@@ -69,7 +72,7 @@ class Tracker:
         self.movie, self._asked = as_movie(movie), settings or Settings()
         self._axes = len(self.movie.shape) - 1
         self._region = _check_region(region, self.movie.shape)
-        self._learned: tuple[Footage, Record] | None = None
+        self._learned: tuple[Observations, Model] | None = None
         self._check()
 
     def with_settings(self, settings: Settings) -> "Tracker":
@@ -106,7 +109,7 @@ class Tracker:
         known = None if known is None or known.empty else known
         first_id = 0 if known is None else int(known.track_id.max()) + 1
         if starts is None:
-            return self._run(self._field, lambda job: renumbered(self._all_new(job, known), first_id), _NO_SPOTS)
+            return self._run(self._all_spots, lambda job: renumbered(self._all_new(job, known), first_id), _NO_SPOTS)
         if direction not in DIRECTIONS:
             raise PctrackError(f"direction cannot be {direction!r}. Choose one of: {', '.join(DIRECTIONS)}.")
         rows = check_starts(starts, self.movie.shape, self._frames)
@@ -127,7 +130,7 @@ class Tracker:
             frames = range(
                 max(frame - _PREVIEW_FRAMES, self._frames.start), min(frame + _PREVIEW_FRAMES + 1, self._frames.stop)
             )
-            job = self._field(replace(setup, footage=replace(setup.footage, frames=frames)))
+            job = self._all_spots(replace(setup, observations=replace(setup.observations, frames=frames)))
             for _ in job.run():
                 pass
             tracks = self._all_new(job, None)
@@ -164,7 +167,7 @@ class Tracker:
             return Box(0, rows, 0, columns)
         flat: Any = self._region.reshape(-1, rows, columns).any(axis=0)
         y, x = np.flatnonzero(flat.any(axis=1)), np.flatnonzero(flat.any(axis=0))
-        margin = _REGION_MARGIN + int(5 * np.max(self._asked.spot_sigma or 0))
+        margin = _REGION_MARGIN + int(_REGION_WIDTHS * np.max(self._asked.spot_sigma or 0))
         edges = (
             max(y[0] - margin, 0),
             min(y[-1] + 1 + margin, rows),
@@ -176,26 +179,26 @@ class Tracker:
     def setup(self) -> Setup:
         """What a job needs. Only once the movie is learned."""
         assert self._learned
-        asked, footage, model = self._asked, self._learned[0], copy_model(self._learned[1])
-        overrule(model, asked, footage.units)
-        model.toll *= leniency(asked.sensitivity)
-        model.still_toll *= leniency(asked.sensitivity)
+        asked, observations, model = self._asked, self._learned[0], self._learned[1].clone()
+        apply_settings(model, asked, observations.units)
+        model.clutter_penalty *= leniency(asked.sensitivity)
+        model.still_penalty *= leniency(asked.sensitivity)
         if asked.likelihood == "squares":
-            given = asked.sigma_xi and asked.sigma_xi / abs(footage.units.scale)
-            model.filter.sigma_xi = given or default_sigma_xi(model, footage.camera)
+            given = asked.sigma_xi and asked.sigma_xi / abs(observations.units.scale)
+            model.options.sigma_xi = given or default_sigma_xi(model, observations.camera)
         return Setup(
-            footage, model, asked, asked.particles or default_particles(model), asked.threads or usable_cores()
+            observations, model, asked, asked.particles or default_particles(model), asked.threads or usable_cores()
         )
 
-    def _used(self, model: Record) -> Settings:
+    def _used(self, model: Model) -> Settings:
         assert self._learned
-        footage = self._learned[0]
-        return settings_used(self._asked, model, footage.units, footage.camera)
+        observations = self._learned[0]
+        return settings_used(self._asked, model, observations.units, observations.camera)
 
-    def _field(self, setup: Setup) -> Field:
-        spots = setup.model.density * setup.footage.box.area * setup.model.extent[2]
+    def _all_spots(self, setup: Setup) -> AllSpots:
+        spots = setup.model.density * setup.observations.box.area * setup.model.extent[2]
         _check_memory(setup.particles, int(spots) + 10)
-        return Field(setup)
+        return AllSpots(setup)
 
     def _all_new(self, job: Job, known: pd.DataFrame | None) -> pd.DataFrame:
         tracks = job.tracks()
@@ -204,8 +207,8 @@ class Tracker:
         if self._region is not None:
             tracks = tracks[inside_region(tracks, self._region)]
         if known is not None and len(tracks):
-            tracks = tracks[~doubling(tracks, known, 0.8 * job.model.sigma[0])]
-        return long_enough(renumbered(tracks), min(self._asked.min_length, len(job.setup.footage.frames)))
+            tracks = tracks[~doubling(tracks, known, SAME_SPOT * job.model.sigma[0])]
+        return long_enough(renumbered(tracks), min(self._asked.min_length, len(job.setup.observations.frames)))
 
     def _run(
         self, make: Callable[[Setup], Job], table: Callable[[Job], pd.DataFrame], if_empty: str = ""
@@ -217,7 +220,7 @@ class Tracker:
 
         def so_far() -> Result:
             tracks = table(job)
-            effort = Effort(int(job.tally[0]), int(job.tally[1]), time.perf_counter() - started)
+            effort = Effort(int(job.tally[PARTICLES]), int(job.tally[LIKELIHOODS]), time.perf_counter() - started)
             return Result(
                 tracks, replace(self._used(job.model), particles=job.setup.particles), tuple(job.notes), effort
             )
@@ -244,13 +247,12 @@ def _check_region(region: Any, shape: tuple[int, ...]) -> np.ndarray | None:
 
 
 def _check_memory(particles: int, filters: int) -> None:
-    """Each further filter needs only its two clouds."""
-    each, free = BYTES_PER_PARTICLE + 100 * (filters - 1), psutil.virtual_memory().available
-    if particles * each > 0.7 * free:
+    each, free = BYTES_PER_PARTICLE + _BYTES_PER_FURTHER_PARTICLE * (filters - 1), psutil.virtual_memory().available
+    if particles * each > _MOST_MEMORY * free:
         spots = f" for each of about {filters:,} spots" if filters > 1 else ""
         raise PctrackError(
             f"{particles:,} particles{spots} need {particles * each / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB "
-            f"are free. Use at most {int(0.5 * free / each):,}; a few hundred are enough for most movies."
+            f"are free. Use at most {int(_ADVISED_MEMORY * free / each):,}; a few hundred are enough for most movies."
         )
 
 

@@ -12,10 +12,10 @@ from napari_pctrack.settings import SPECS
 from napari_pctrack.simulate import SAMPLES, Scene, compare, simulate
 from napari_pctrack.tracking.filters.chunked import LARGE, ChunkedStep
 from napari_pctrack.tracking.filters.coupling import coupled_step
-from napari_pctrack.tracking.filters.scratch import make_work
-from napari_pctrack.tracking.filters.single import Start, run_alone
+from napari_pctrack.tracking.filters.live import Filter
+from napari_pctrack.tracking.filters.scratch import make_scratch
+from napari_pctrack.tracking.filters.single import Start, run_single
 from napari_pctrack.tracking.filters.step import step
-from napari_pctrack.tracking.state.records import SPOT
 from napari_pctrack.tracking.tracker import Tracker
 
 MOVIE, TRUTH = simulate(replace(SAMPLES["vesicles"], frames=20))
@@ -99,7 +99,7 @@ def on_linear_model(settings, particles, take_step=step, noise=NOISE):
     spot = KnownSpot(Scene(size=(96, 96), spot_sigma=WIDTH, step=STEP), Start(np.full(2, 48.0), level), scenes, None)
     model = spot.model(settings)
     model.blink = 1e-30
-    trial, (means, variances) = run_alone(spot.start, scenes, model, particles, take_step), kalman(noise)
+    trial, (means, variances) = run_single(spot.start, scenes, model, particles, take_step), kalman(noise)
     misses = (trial.positions - means) / np.sqrt(variances)[:, None]
     return np.sqrt((misses**2).mean()), (trial.variances / variances[:, None]).mean()
 
@@ -127,10 +127,10 @@ def test_the_chunked_pipeline_agrees_with_a_kalman_filter(chains, particles):
 
 
 def test_children_and_downsampling_agree_with_a_kalman_filter():
-    work = make_work(2, 6 * 4000)
+    scratch = make_scratch(2, 6 * 4000)
 
     def take_step(spot, parents, cloud, scene, model, _):
-        coupled_step(spot, parents, cloud, np.empty((1, 0), SPOT), scene, model, work)
+        coupled_step(spot, parents, cloud, np.empty((1, 0), Filter.layout), scene, model, scratch)
 
     miss, ratio = on_linear_model(Settings(children=6, proposal="motion", bin_size=NOISE / 5), 4000, take_step)
-    assert miss < 0.07 and ratio == pytest.approx(1, abs=0.06) and work.tally[0] == 12 * 6 * 4000
+    assert miss < 0.07 and ratio == pytest.approx(1, abs=0.06) and scratch.tally[0] == 12 * 6 * 4000

@@ -12,7 +12,7 @@ from napari_pctrack.kernels.threads import in_tandem
 from napari_pctrack.result import finish
 from napari_pctrack.simulate import Scene, compare, simulate
 from napari_pctrack.study.doubts import WORTH_A_LOOK
-from napari_pctrack.tracking.runs import all_spots as field
+from napari_pctrack.tracking.runs import all_spots
 from napari_pctrack.tracking.tracker import Tracker
 
 FIELD = Scene(frames=30, size=(128, 128), count=12, lifetime=25, seed=3)
@@ -121,10 +121,10 @@ def test_the_second_thread_passes_on_its_error_and_stops_when_it_is_not_wanted()
     assert next(endless) == reached + 1
 
 
-def test_a_long_movie_is_tracked_in_chapters_without_breaking_tracks(monkeypatch):
+def test_a_long_movie_is_tracked_in_segments_without_breaking_tracks(monkeypatch):
     movie, truth = simulate(Scene(frames=130, size=(96, 96), count=4, step=0.4, snr=6, stay_in_view=True))
     whole = track(movie).tracks
-    monkeypatch.setattr(field, "CHAPTER_POINTS", 10)
+    monkeypatch.setattr(all_spots, "SEGMENT_POINTS", 10)
     steps = list(Tracker(movie).track())
     tracks = steps[-1].result().tracks
     assert sum(step.stage == "Linking" for step in steps) >= 3 and np.all(

@@ -14,7 +14,7 @@ from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.state import State
 from napari_pctrack.gui.task_thread import TaskThread
 from napari_pctrack.gui.timers import one_shot
-from napari_pctrack.io.tracks.formats import TrackFile
+from napari_pctrack.io.tracks.track_file import TrackFile
 
 
 class Imports(QObject):

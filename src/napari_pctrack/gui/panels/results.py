@@ -15,7 +15,8 @@ from napari_pctrack.gui.state import track_count
 from napari_pctrack.gui.workbench import Workbench
 from napari_pctrack.io.projects.project_file import PROJECT_ENDING
 from napari_pctrack.io.tables.columns import UnknownColumn
-from napari_pctrack.io.tracks.formats import FORMATS, TrackFile, load_tracks
+from napari_pctrack.io.tracks.formats import FORMATS, load_tracks
+from napari_pctrack.io.tracks.track_file import TrackFile
 from napari_pctrack.simulate import Score, compare
 
 SAVE_FILTERS = {f"{format.label} (*{format.ending})": name for name, format in FORMATS.items()}

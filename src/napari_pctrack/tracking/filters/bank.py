@@ -3,51 +3,60 @@
 import numpy as np
 
 from napari_pctrack.filtering.exchange import NO_EXCHANGE
-from napari_pctrack.kernels.jit import Record, inline, inner
+from napari_pctrack.kernels.elementary import LARGEST_LOG
+from napari_pctrack.kernels.jit import inline, inner
 from napari_pctrack.kernels.neighbours import nearest, pairs_within
-from napari_pctrack.kernels.threads import side_by_side
+from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.motion import cloud_rows, forecast
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.filters.chunked import ChunkedStep, runs_in_chunks
 from napari_pctrack.tracking.filters.coupling import coupled_step, draw_neighbours
+from napari_pctrack.tracking.filters.light import dark_chance, learn_appearance, merge_halves, subtract_light
+from napari_pctrack.tracking.filters.live import FREE, GUIDED, SETTLED, Filter, to_points
 from napari_pctrack.tracking.filters.roundness import measure_roundness
-from napari_pctrack.tracking.filters.scratch import Work, make_work
+from napari_pctrack.tracking.filters.scratch import LAST_BINS, Scratch, make_scratch
 from napari_pctrack.tracking.filters.step import step
-from napari_pctrack.tracking.state.appearance import dark_chance, learn_appearance, merge_halves, range_of, shine
-from napari_pctrack.tracking.state.records import FREE, GUIDED, SETTLED, SPOT, join, pick, record_at
+from napari_pctrack.tracking.state.appearance import limit_width, range_of
+from napari_pctrack.tracking.state.model import Model
 
-CROWDED = 4.5  # spot widths within which two filters take turns more than once
+CROWDED = 4.5  # spot widths within which two spots share light, so that their filters take a second turn
+_VERY_CROWDED = 0.6 * CROWDED  # and a third, after the newborn
+_SAME_PEAK = 2.5  # and within which, with no exchange, a peak is taken for a known spot
 _ONE_SPOT = 1.5  # and within which they may be on one spot
-_HOPELESS = 1e-3  # the probability of existing below which a filter stops
+_HOPELESS = 1e-3  # the probability of existing below which a filter stops: lower keeps dim spots, and costs time
 _FAINT = -2.0  # the log evidence below which a frame counts as dark
-_WORTH_A_THREAD = 4000  # particles
+_WORTH_A_THREAD = 4000  # particles. Fewer are done before a thread has started
+_FILTERS_PER_THREAD = 4  # at least, or the shares are too uneven
+_SPARE_CLOUDS = 64  # so that the buffer need not grow with each birth
 _FORECAST_PARTICLES, _RUN = 32768, 8  # a sample of a larger cloud is enough; a run shares one cache line
 
 
-class Sweep:
+class FilterBank:
     """In each frame: `begin`, then any number of `add`, then `end`."""
 
     def __init__(
-        self, model: Record, particles: int, threads: int = 1, first_track: int = 0, tally: np.ndarray | None = None
+        self, model: Model, particles: int, threads: int = 1, first_source: int = 0, tally: np.ndarray | None = None
     ) -> None:
-        self.model, self.particles, self.threads, self.next_track = model, particles, threads, first_track
-        self.spots = np.empty(0, SPOT)
-        self.works: list[Work] = []
+        self.model, self.particles, self.threads, self.next_source = model, particles, threads, first_source
+        self.spots = Filter.zeros(0)
+        self.scratches: list[Scratch] = []
         self.tally = np.zeros(2, int) if tally is None else tally  # particles moved, likelihoods evaluated
-        self._rows = 2 * int(model.axes) + 2
+        self._rows = int(cloud_rows(model.axes))
         self._clouds, self._parents = np.empty(0, np.float32), np.empty(0, np.float32)
         self._used, self._chunked_step = 0, ChunkedStep(threads)
-        self._sigma, self._children = model.sigma, int(model.filter.children)
-        self._coupled = bool(model.filter.draws or self._children > 1)
-        self._strip = 4 * range_of(model) + 10 * model.sigma[1] * np.exp(2.5 * model.width_spread)
+        self._sigma, self._children = model.sigma, int(model.options.children)
+        self._coupled = bool(model.options.draws or self._children > 1)
+        # Each of two filters may look one range away and spread its light another, with five widths beyond.
+        self._strip = 4 * range_of(model) + 10 * model.sigma[1] * np.exp(limit_width(np.inf, model))
 
     def begin(self, scene: Scene, tick: int, guides: np.ndarray | None = None) -> None:
         """Update the filters that carry on, together with any that are brought in."""
         self._scene, self._tick, self._used = scene, tick, 0
         self._clouds, self._parents = self._parents, self._clouds
-        self._untouched = scene._replace(residual=scene.residual.copy()) if self.model.toll else None
+        self._untouched = scene._replace(residual=scene.residual.copy()) if self.model.clutter_penalty else None
         if guides is not None:
-            self.spots = join([self.spots, guides])
+            self.spots = Filter.join([self.spots, guides])
         self._allot(self.spots)
         _announce(self.spots, scene, self.model)
         active = self.spots["role"] != SETTLED
@@ -56,28 +65,28 @@ class Sweep:
 
     def add(self, newborn: np.ndarray) -> None:
         """Start more filters, on light that is still unexplained."""
-        if self.model.filter.exchange == NO_EXCHANGE:  # no light is explained, so each spot would be born again
+        if self.model.options.exchange == NO_EXCHANGE:  # no light is explained, so each spot would be born again
             places = [np.ascontiguousarray(spots["position"]) for spots in (newborn, self.spots)]
-            newborn = np.delete(newborn, pairs_within(places[0], places[1], 2.5 * self._sigma[0])[:, 0])
+            newborn = np.delete(newborn, pairs_within(places[0], places[1], _SAME_PEAK * self._sigma[0])[:, 0])
         if not len(newborn):
             return
-        newborn["filter"] = newborn["track"] = np.arange(self.next_track, self.next_track + len(newborn))
-        self.next_track += len(newborn)
+        newborn["source"] = np.arange(self.next_source, self.next_source + len(newborn))
+        self.next_source += len(newborn)
         self._allot(newborn)
-        self.spots = join([self.spots, newborn])
+        self.spots = Filter.join([self.spots, newborn])
         self._update(np.arange(len(self.spots)) >= len(self.spots) - len(newborn))
 
     def end(self) -> np.ndarray:
         """The points seen in this frame. The filters that go on get their forecasts."""
-        self._update((self.spots["role"] != SETTLED) & self._crowded(0.6 * CROWDED))
-        points = pick(self.spots, (self.spots["visible"] > 0.5) & (self.spots["evidence"] > _FAINT))
+        self._update((self.spots["role"] != SETTLED) & self._crowded(_VERY_CROWDED))
+        points = to_points(pick(self.spots, (self.spots["visible"] > 0.5) & (self.spots["evidence"] > _FAINT)))
         if self._untouched:
             measure_roundness(points, self._untouched, self.model)
         places = np.ascontiguousarray(self.spots["position"])
         merge_halves(self.spots, pairs_within(places, places, _ONE_SPOT * self._sigma[0]), self.model)
         alive = np.empty(len(self.spots), bool)
         self._equip(1, 1)
-        _carry_on(self.spots, self._clouds, self.model, self.works[0], alive)
+        _carry_on(self.spots, self._clouds, self.model, self.scratches[0], alive)
         self.spots = pick(self.spots, alive)
         return points
 
@@ -96,7 +105,10 @@ class Sweep:
         spots["cloud"], spots["tick"] = ends - sizes, self._tick
         self._used = int(ends[-1]) if len(ends) else self._used
         if self._used * self._rows > len(self._clouds):
-            kept, self._clouds = self._clouds, np.empty((self._used + 64 * self.particles) * self._rows, np.float32)
+            kept, self._clouds = (
+                self._clouds,
+                np.empty((self._used + _SPARE_CLOUDS * self.particles) * self._rows, np.float32),
+            )
             self._clouds[: len(kept)] = kept
 
     def _update(self, chosen: np.ndarray) -> None:
@@ -110,48 +122,48 @@ class Sweep:
             return
         spots, model = self.spots, self.model
         sizes = spots["particles"][indices]
-        threads = int(min(self.threads, sizes.sum() // _WORTH_A_THREAD, len(indices) // 4)) or 1
+        threads = int(min(self.threads, sizes.sum() // _WORTH_A_THREAD, len(indices) // _FILTERS_PER_THREAD)) or 1
         self._equip(threads, int(sizes.max() * self._children))
         strips = (spots["prior"][indices, 1] // self._strip).astype(int)
         order = np.lexsort((-(spots["existence"] * spots["level"])[indices], strips, strips % 2))
         indices, strips = indices[order], strips[order]
 
-        def run(share: tuple[np.ndarray, Work]) -> None:
+        def run(share: tuple[np.ndarray, Scratch]) -> None:
             _update_each(spots, share[0], self._parents, self._clouds, self._scene, model, share[1])
 
         if self._coupled or runs_in_chunks(sizes.max(), model):
             for index in indices.tolist():
                 self._update_slowly(index)
         elif threads == 1:
-            run((indices, self.works[0]))
+            run((indices, self.scratches[0]))
         else:
             for phase in (strips % 2 == 0, strips % 2 == 1):
-                side_by_side(
-                    run, list(zip(_share_out(indices[phase], strips[phase], threads), self.works, strict=False))
+                in_parallel(
+                    run, list(zip(_share_out(indices[phase], strips[phase], threads), self.scratches, strict=False))
                 )
-        for work in self.works[:threads]:
-            self.tally += work.tally[:2]
-            work.tally[:2] = 0
+        for scratch in self.scratches[:threads]:
+            self.tally += scratch.tally[:LAST_BINS]
+            scratch.tally[:LAST_BINS] = 0
 
     def _update_slowly(self, index: int) -> None:
         """What `_update_each` does for one filter, with the papers' other steps. Only they pay for those."""
-        spot, scene, model, work = record_at(self.spots, index), self._scene, self.model, self.works[0]
+        spot, scene, model, scratch = Filter.at(self.spots, index), self._scene, self.model, self.scratches[0]
         start, size = spot.parent_cloud * self._rows, spot.parent_particles * (spot.role == FREE)
         parents, cloud = self._parents[start : start + size * self._rows].reshape(self._rows, size), self.cloud(index)
-        shine(spot, scene, model, -1.0)
+        subtract_light(spot, scene, model, -1.0)
         if self._coupled:
             coupled_step(
-                spot, parents, cloud, draw_neighbours(self.spots, index, self.cloud, model), scene, model, work
+                spot, parents, cloud, draw_neighbours(self.spots, index, self.cloud, model), scene, model, scratch
             )
         else:
             take_step = self._chunked_step if runs_in_chunks(spot.particles, model) else step
-            take_step(spot, parents, cloud, scene, model, work)
+            take_step(spot, parents, cloud, scene, model, scratch)
         _claim(spot, scene, model)
 
     def _equip(self, threads: int, particles: int) -> None:
-        if len(self.works) < threads or len(self.works[0].ancestors) < particles:
-            particles = max(particles, len(self.works[0].ancestors) if self.works else 0)
-            self.works = [make_work(int(self.model.axes), particles) for _ in range(threads)]
+        if len(self.scratches) < threads or len(self.scratches[0].ancestors) < particles:
+            particles = max(particles, len(self.scratches[0].ancestors) if self.scratches else 0)
+            self.scratches = [make_scratch(int(self.model.axes), particles) for _ in range(threads)]
 
 
 def _share_out(indices: np.ndarray, strips: np.ndarray, threads: int) -> list[np.ndarray]:
@@ -162,13 +174,13 @@ def _share_out(indices: np.ndarray, strips: np.ndarray, threads: int) -> list[np
 
 
 @inner
-def _announce(spots: np.ndarray, scene: Scene, model: Record) -> None:
+def _announce(spots: np.ndarray, scene: Scene, model: Model) -> None:
     """Before any filter looks, each tells the others where it expects its spot."""
     for spot in spots:
         if spot.role != SETTLED:
             spot.height, spot.presence = spot.level, spot.existence * (1 - dark_chance(spot, model))
             spot.ess = 0  # until it has looked
-        shine(spot, scene, model, 1.0)
+        subtract_light(spot, scene, model, 1.0)
 
 
 @inner
@@ -178,8 +190,8 @@ def _update_each(
     parents: np.ndarray,
     clouds: np.ndarray,
     scene: Scene,
-    model: Record,
-    work: Work,
+    model: Model,
+    scratch: Scratch,
 ) -> None:
     rows = cloud_rows(model.axes)
     for index in indices:
@@ -189,25 +201,27 @@ def _update_each(
             spot.parent_cloud * rows,
             spot.parent_particles * (spot.role == FREE),
         )
-        shine(spot, scene, model, -1.0)
+        subtract_light(spot, scene, model, -1.0)
         step(
             spot, parents[start : start + rows * before].reshape(rows, before),
-            clouds[spot.cloud * rows : (spot.cloud + size) * rows].reshape(rows, size), scene, model, work,
+            clouds[spot.cloud * rows : (spot.cloud + size) * rows].reshape(rows, size), scene, model, scratch,
         )  # fmt: skip
         _claim(spot, scene, model)
 
 
 @inner
-def _claim(spot: Record, scene: Scene, model: Record) -> None:
+def _claim(spot: Filter, scene: Scene, model: Model) -> None:
     spot.presence = spot.visible * (1.0 if spot.evidence > 0 else _existence(spot, model))
-    shine(spot, scene, model, 1.0)
+    subtract_light(spot, scene, model, 1.0)
 
 
 @inline
-def _existence(spot: Record, model: Record) -> float:
+def _existence(spot: Filter, model: Model) -> float:
     """Bayes' rule, by which evidence adds up over frames."""
     dark = dark_chance(spot, model)
-    support = spot.existence * (dark + (1 - dark) * np.exp(min(spot.evidence - 0.5 * model.toll, 50.0)))
+    support = spot.existence * (
+        dark + (1 - dark) * np.exp(min(spot.evidence - 0.5 * model.clutter_penalty, LARGEST_LOG))
+    )
     return support / (support + 1 - spot.existence)
 
 
@@ -223,19 +237,21 @@ def _thinned(cloud: np.ndarray, sample: np.ndarray) -> np.ndarray:
 
 
 @inner
-def foresee(spot: Record, cloud: np.ndarray, model: Record, work: Work) -> None:
+def forecast_spot(spot: Filter, cloud: np.ndarray, model: Model, scratch: Scratch) -> None:
     """Turn a spot's belief toward the coming frame."""
     rows = len(cloud)
     if spot.particles > 2 * _FORECAST_PARTICLES:
-        cloud = _thinned(cloud, work.aimed[: rows * _FORECAST_PARTICLES].reshape(rows, _FORECAST_PARTICLES))
+        cloud = _thinned(cloud, scratch.aimed[: rows * _FORECAST_PARTICLES].reshape(rows, _FORECAST_PARTICLES))
     for axis in range(model.axes):
-        spot.prior[axis], spot.prior_variance[axis] = forecast(cloud, model.motion, axis, work.spreads, work.weights)
+        spot.prior[axis], spot.prior_variance[axis] = forecast(
+            cloud, model.motion, axis, scratch.spreads, scratch.weights
+        )
         spot.position[axis], spot.variance[axis] = spot.prior[axis], spot.prior_variance[axis]
     spot.evidence = 0
 
 
 @inner
-def _carry_on(spots: np.ndarray, clouds: np.ndarray, model: Record, work: Work, alive: np.ndarray) -> None:
+def _carry_on(spots: np.ndarray, clouds: np.ndarray, model: Model, scratch: Scratch, alive: np.ndarray) -> None:
     rows = cloud_rows(model.axes)
     for index in range(len(spots)):
         spot = spots[index]
@@ -246,6 +262,6 @@ def _carry_on(spots: np.ndarray, clouds: np.ndarray, model: Record, work: Work, 
         spot.unseen = 0 if spot.visible > 0.5 else spot.unseen + 1
         learn_appearance(spot, model)
         cloud = clouds[spot.cloud * rows : (spot.cloud + spot.particles) * rows].reshape(rows, np.int64(spot.particles))
-        foresee(spot, cloud, model, work)
+        forecast_spot(spot, cloud, model, scratch)
         spot.role, spot.parent_cloud, spot.parent_particles = FREE, spot.cloud, spot.particles
         alive[index] = spot.existence > _HOPELESS and spot.unseen <= model.max_gap

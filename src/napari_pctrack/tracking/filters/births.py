@@ -2,14 +2,23 @@
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import Record, inner, kernel, part
+from napari_pctrack.kernels.elementary import within
+from napari_pctrack.kernels.jit import inner, kernel, part
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.blur import bell_taps, blur, mirror
-from napari_pctrack.models.spot import Scene, reach_for, slopes
-from napari_pctrack.tracking.state.appearance import limit_width, triple, weigh_brightness, width_of
-from napari_pctrack.tracking.state.records import NEWBORN, SPOT
+from napari_pctrack.models.spot import Scene, reach_for, slopes, triple
+from napari_pctrack.tracking.filters.light import width_of
+from napari_pctrack.tracking.filters.live import NEWBORN, Filter
+from napari_pctrack.tracking.state.appearance import limit_width, weigh_brightness
+from napari_pctrack.tracking.state.model import Model
 
 _ROUNDNESS = 0.2  # the least curvature of a peak, as a share of a spot's. Edges and ridges are flat one way.
+_FITTING_STEPS = 4  # of Newton's method, from a pixel's centre and a height of 0
+_DAMPING, _LONGEST_SHIFT = 4, 0.3  # a prior of half a width, and widths in one step: noise must not carry it away
+_LEAST_HEIGHT = 0.1  # of the noise: a height of 0 has no slopes
+_FIRST_SPREAD = 0.7  # widths: the first cloud covers a dim peak's error, and does not reach the next spot
+# The floor keeps a filter alive for a second frame, however rare spots are; the cap makes it prove itself.
+_LEAST_BIRTHS, _MOST_EXISTENCE = 1e-5, 0.1
 
 
 @kernel
@@ -78,43 +87,42 @@ def _roundness(plane: np.ndarray, j: int, i: int, sigma: float) -> float:
     return ((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)) * 2 * sigma**2 / (plane[j, i] * span**2)
 
 
-def find_births(scene: Scene, model: Record, threshold: float) -> np.ndarray:
+def find_births(scene: Scene, model: Model, threshold: float) -> np.ndarray:
     """A newborn filter for each peak. Until its first step, `evidence` is how sharply the peak stands out."""
-    return _births(scene, model, threshold, np.empty(0, SPOT))
+    return _births(scene, model, threshold, Filter.zeros(0))
 
 
 @kernel
-def _births(scene: Scene, model: Record, threshold: float, like: np.ndarray) -> np.ndarray:
+def _births(scene: Scene, model: Model, threshold: float, like: np.ndarray) -> np.ndarray:
     peaks = find_peaks(matched_filter(scene, model.sigma), model.sigma[0], threshold)
     spots = np.zeros(len(peaks), like.dtype)
     for index, (response, roundness, x, y, z) in enumerate(peaks):
         spot = spots[index]
         spot.prior[0], spot.prior[1], spot.prior[2] = x + scene.left, y + scene.top, z
         spot.evidence = response * roundness
-        size_up(spot, scene, model)
+        fit_newborn(spot, scene, model)
     return spots
 
 
 @inner
-def size_up(spot: Record, scene: Scene, model: Record) -> None:
+def fit_newborn(spot: Filter, scene: Scene, model: Model) -> None:
     """Make a newborn of a spot that has only a rough `prior`: fit its position, height and width."""
     spot.role, spot.width_variance = NEWBORN, model.width_spread**2
     height, variance = 0.0, 1.0
-    for _ in range(4):
+    for _ in range(_FITTING_STEPS):
         width = width_of(spot, model)
         fit = slopes(scene, triple(spot.prior), width, height, reach_for(height))
         for axis in range(model.axes):
-            shift = fit.position[axis] / (fit.position_information[axis] + 4 / width[axis] ** 2)
-            spot.prior[axis] += min(max(shift, -0.3 * width[axis]), 0.3 * width[axis])
+            shift = fit.position[axis] / (fit.position_information[axis] + _DAMPING / width[axis] ** 2)
+            spot.prior[axis] += within(shift, _LONGEST_SHIFT * width[axis])
         if height and model.width_spread:
             pull = fit.width[0] - spot.width / spot.width_variance
             spot.width = limit_width(spot.width + pull / (fit.width_information[0] + 1 / spot.width_variance), model)
         variance = 1 / fit.height_information
-        height = max(height + fit.height * variance, 0.1)
+        height = max(height + fit.height * variance, _LEAST_HEIGHT)
     spot.level, spot.level_variance, _ = weigh_brightness(height, variance + (model.flicker * height) ** 2, model)
-    # The floor keeps a filter alive for a second frame, however rare spots are.
-    spot.existence = max(model.density / model.lifetime, 1e-5 / model.sigma[0] ** model.axes)
+    spot.existence = max(model.density / model.lifetime, _LEAST_BIRTHS / model.sigma[0] ** model.axes)
     for axis in range(model.axes):
-        spot.position[axis], spot.prior_variance[axis] = spot.prior[axis], (0.7 * model.sigma[axis]) ** 2
+        spot.position[axis], spot.prior_variance[axis] = spot.prior[axis], (_FIRST_SPREAD * model.sigma[axis]) ** 2
         spot.existence *= np.sqrt(2 * np.pi * spot.prior_variance[axis])
-    spot.existence = min(spot.existence, 0.1)
+    spot.existence = min(spot.existence, _MOST_EXISTENCE)

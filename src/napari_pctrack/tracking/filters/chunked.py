@@ -8,27 +8,32 @@ from napari_pctrack.filtering.random import Key, stream
 from napari_pctrack.filtering.resampling import IMH
 from napari_pctrack.filtering.weights import effective_size
 from napari_pctrack.kernels.elementary import ONE, exp, log
-from napari_pctrack.kernels.jit import Record, inner, kernel
-from napari_pctrack.kernels.threads import side_by_side
+from napari_pctrack.kernels.jit import inner, kernel
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.motion import WEIGHT
 from napari_pctrack.models.spot import Scene
-from napari_pctrack.tracking.filters.proposals import ENOUGH, choose_bins, first_look, key_for
-from napari_pctrack.tracking.filters.scratch import Work, copy, make_work
-from napari_pctrack.tracking.filters.step import estimate, step
-from napari_pctrack.tracking.state.appearance import dark_chance
-from napari_pctrack.tracking.state.assumptions import copy_model
+from napari_pctrack.tracking.filters.auxiliary import TOO_FEW, choose_bin_size
+from napari_pctrack.tracking.filters.estimating import estimate
+from napari_pctrack.tracking.filters.light import dark_chance
+from napari_pctrack.tracking.filters.live import Filter, key_for
+from napari_pctrack.tracking.filters.moving import ACCEPTING, PROPOSING, choose_ancestors, move_particles
+from napari_pctrack.tracking.filters.scratch import LIKELIHOODS, PARTICLES, Scratch, copy, make_scratch
+from napari_pctrack.tracking.filters.step import bin_particles, step
+from napari_pctrack.tracking.filters.weighing import weigh_dummies
+from napari_pctrack.tracking.state.model import Model
 
 LARGE = 8192  # particles. Fewer are done before threads have started
 _CHUNKS = 16  # at least, so that threads finish together
 _LONGEST = 32_768  # particles in a chunk, which then stays in a core's cache
 _RUN = 256  # particles in a row: enough to be read at memory's full speed
-_PROPOSING, _ACCEPTING = 6, 7  # streams of random numbers, after those of `step`
-_choose_bins, _estimate = inner(choose_bins), inner(estimate)  # ways in from Python, compiled only if used
+_EVEN = 0.999  # the effective share of particles at which their weights count as equal
+_MOST_THREADS = 64  # each has a scratch of its own
+_choose_bin_size, _estimate = inner(choose_bin_size), inner(estimate)  # ways in from Python, compiled only if used
 
 
-def runs_in_chunks(particles: int, model: Record) -> bool:
+def runs_in_chunks(particles: int, model: Model) -> bool:
     """Eq. 4 of the pcSIR paper is no ratio, and so cannot be set against a dark frame without normalising."""
-    return particles >= LARGE and model.filter.resampler == IMH and not model.filter.sigma_xi
+    return particles >= LARGE and model.options.resampler == IMH and not model.options.sigma_xi
 
 
 class ChunkedStep:
@@ -36,47 +41,49 @@ class ChunkedStep:
 
     def __init__(self, threads: int) -> None:
         self._threads = threads
-        self._works: list[Work] = []
+        self._scratches: list[Scratch] = []
 
     def __call__(
-        self, spot: Record, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Record, work: Work
+        self, spot: Filter, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Model, scratch: Scratch
     ) -> None:
         # The auxiliary proposal aims at a peak that only all the weights can show, so it cannot run in chunks.
-        if not (model.filter.auxiliary and _choose_bins(spot, scene, model, work)):
-            self._run(spot, parents, cloud, scene, copy_model(model), work)
-            if not model.filter.auxiliary or spot.ess >= ENOUGH / 3:
+        if not (model.options.auxiliary and _choose_bin_size(spot, scene, model, scratch)):
+            self._run(spot, parents, cloud, scene, model.clone(), scratch)
+            if not model.options.auxiliary or spot.ess >= TOO_FEW:
                 return
-        step(spot, parents, cloud, scene, model, work)
+        step(spot, parents, cloud, scene, model, scratch)
 
     def _run(
-        self, spot: Record, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Record, work: Work
+        self, spot: Filter, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Model, scratch: Scratch
     ) -> None:
-        size, options = cloud.shape[1], model.filter
+        size, options = cloud.shape[1], model.options
         chunks = cut(size, int(options.chains), min(size // _CHUNKS, _LONGEST))
-        proposals, key = work.aimed[: cloud.size].reshape(cloud.shape), np.uint64(key_for(spot, model))
+        proposals, key = scratch.aimed[: cloud.size].reshape(cloud.shape), np.uint64(key_for(spot, model))
         options.resample_below, burn_in = np.inf, int(options.burn_in)  # every chunk draws its own parents
-        shared = parents.shape[1] == size > 2 * _LONGEST and effective_size(parents[WEIGHT]) > 0.999 * size
+        shared = parents.shape[1] == size > 2 * _LONGEST and effective_size(parents[WEIGHT]) > _EVEN * size
         numbers = {chunk: number for number, chunk in enumerate(chunks)}
         counts: dict[Chunk, int] = {}  # of bins
         held: dict[int, int] = {}  # by each chain
 
-        def weigh(chunk: Chunk, own: Work) -> None:
+        def weigh(chunk: Chunk, own: Scratch) -> None:
             own_parents = _share_of(parents, numbers[chunk], len(chunks)) if shared else parents
             counts[chunk] = _propose(
-                spot, own_parents, proposals, chunk.first, chunk.stop, scene, model, own, work, key
+                spot, own_parents, proposals, chunk.first, chunk.stop, scene, model, own, scratch, key
             )
 
         def accept(chunk: Chunk) -> None:
             start = held.get(chunk.chain, -1)
             held[chunk.chain] = _accept(
-                proposals, work.weights, chunk.first, chunk.stop, start, burn_in, key, work.ancestors, cloud
+                proposals, scratch.weights, chunk.first, chunk.stop, start, burn_in, key, scratch.ancestors, cloud
             )
 
-        self._works = self._works or [make_work(int(model.axes), _LONGEST) for _ in range(min(self._threads, 64))]
-        side_by_side(Pipeline(chunks, weigh, accept).work, self._works[: len(chunks)])
-        count = _close_up(np.array([(chunk.first, chunk.stop, counts[chunk]) for chunk in sorted(chunks)]), work)
-        work.tally[:] = work.tally[0] + size, work.tally[1] + count, count
-        _estimate(spot, proposals, count, scene, model, work)  # Eq. 20: from all proposals, with their weights
+        self._scratches = self._scratches or [
+            make_scratch(int(model.axes), _LONGEST) for _ in range(min(self._threads, _MOST_THREADS))
+        ]
+        in_parallel(Pipeline(chunks, weigh, accept).work, self._scratches[: len(chunks)])
+        count = _close_up(np.array([(chunk.first, chunk.stop, counts[chunk]) for chunk in sorted(chunks)]), scratch)
+        scratch.tally[:] = scratch.tally[PARTICLES] + size, scratch.tally[LIKELIHOODS] + count, count
+        _estimate(spot, proposals, count, scene, model, scratch)  # Eq. 20: from all proposals, with their weights
 
 
 @kernel
@@ -93,22 +100,25 @@ def _share_of(parents: np.ndarray, number: int, shares: int) -> np.ndarray:
 
 @inner
 def _propose(
-    spot: Record,
+    spot: Filter,
     parents: np.ndarray,
     proposals: np.ndarray,
     first: int,
     stop: int,
     scene: Scene,
-    model: Record,
-    own: Work,
-    whole: Work,
+    model: Model,
+    own: Scratch,
+    whole: Scratch,
     key: Key,
 ) -> int:
     """Propose and weigh a chunk in this thread's own scratch, then copy it to its place. Returns its number of bins."""
     rows, size = len(proposals), stop - first
     cloud, share = own.aimed[: rows * size].reshape(rows, size), np.float32(size / proposals.shape[1])
-    choose_bins(spot, scene, model, own)
-    count = first_look(spot, parents, cloud, scene, model, own, stream(stream(key, _PROPOSING), first))
+    choose_bin_size(spot, scene, model, own)
+    key = stream(stream(key, PROPOSING), first)
+    move_particles(spot, parents, cloud, choose_ancestors(spot, parents, size, model, own, key), model, own, key)
+    count = bin_particles(cloud, model, own)
+    weigh_dummies(spot, count, scene, model, own)
     dark = np.float32(np.log(dark_chance(spot, model) / (1 - dark_chance(spot, model))))
     for b in range(count):  # the spot is either there or dark: the log of the sum of the two
         lit = own.log_likelihoods[b]
@@ -138,7 +148,7 @@ def _accept(
     cloud: np.ndarray,
 ) -> int:
     """Take a chain through a chunk, and put what it holds into the cloud. `held` is -1 for a chain yet to start."""
-    key = stream(stream(key, _ACCEPTING), first)
+    key = stream(stream(key, ACCEPTING), first)
     if held < 0:
         held = first + burn(log_weights[first:stop], key, burn_in)
     held = advance(log_weights, first, stop, held, stream(key, 2), ancestors)
@@ -151,23 +161,23 @@ def _accept(
 
 
 @inner
-def _close_up(chunks: np.ndarray, work: Work) -> int:
+def _close_up(chunks: np.ndarray, scratch: Scratch) -> int:
     """Move the chunks' bins together, and number them through. Rows are first, stop and bins. Returns their number."""
     count = 0
     for chunk in chunks:
         if count < chunk[0]:
-            _copy_bins(work, chunk[0], work, count, chunk[2])
-        members = work.bins.member[chunk[0] : chunk[1]]
+            _copy_bins(scratch, chunk[0], scratch, count, chunk[2])
+        members = scratch.bins.member[chunk[0] : chunk[1]]
         for i in range(len(members)):
             members[i] += count
         count += chunk[2]
     for b in range(count):
-        work.corrections[b] = 0
+        scratch.corrections[b] = 0
     return count
 
 
 @inner
-def _copy_bins(source: Work, start: int, target: Work, first: int, count: int) -> None:
+def _copy_bins(source: Scratch, start: int, target: Scratch, first: int, count: int) -> None:
     for axis in range(len(source.bins.dummies)):
         copy(source.bins.dummies[axis, start : start + count], target.bins.dummies[axis, first:])
     copy(source.bins.mass[start : start + count], target.bins.mass[first:])

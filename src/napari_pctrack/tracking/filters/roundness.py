@@ -3,22 +3,24 @@
 import numpy as np
 
 from napari_pctrack.kernels.elementary import exp
-from napari_pctrack.kernels.jit import Record, inner
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.spot import Scene
+from napari_pctrack.tracking.state.model import Model
 
-_REACH = 3.2  # widths
+_REACH = 3.2  # widths, at which a bell is below 1%
+_WIDEST = 0.3  # log width: a filter that has spread over a plateau is not judged at the plateau's own scale
 
 
 @inner
-def measure_roundness(points: np.ndarray, scene: Scene, model: Record) -> None:
+def measure_roundness(points: np.ndarray, scene: Scene, model: Model) -> None:
     """The least curvature of the blurred picture at each point, over what its spot alone would give.
 
     `scene` has no spot's light taken out.
     """
     depth, rows, columns = scene.residual.shape
     for point in points:
-        sigma = model.sigma[0] * np.exp(min(point.width, 0.3))
+        sigma = model.sigma[0] * np.exp(min(point.width, _WIDEST))
         x, y = point.position[0] - scene.left, point.position[1] - scene.top
         plane = scene.residual[min(max(int(point.position[2] + 0.5), 0), depth - 1)]
         # Sums of 1, the light and the spot's shape, each weighed by the shape times 1, dx², dy² and dx * dy.

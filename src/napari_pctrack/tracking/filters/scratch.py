@@ -9,10 +9,11 @@ from napari_pctrack.kernels.jit import part
 from napari_pctrack.kernels.lanes import WIDE
 from napari_pctrack.models.motion import cloud_rows
 
-BYTES_PER_PARTICLE = 250  # two clouds and a Work, in 3D
+BYTES_PER_PARTICLE = 250  # two clouds and a Scratch, in 3D
+PARTICLES, LIKELIHOODS, LAST_BINS = range(3)  # a tally's entries: moved, evaluated, and those of the last look
 
 
-class Work(NamedTuple):
+class Scratch(NamedTuple):
     """One thread's scratch. Arrays of three are by axis; the others by particle or by bin."""
 
     bins: Bins
@@ -30,14 +31,14 @@ class Work(NamedTuple):
     bin_size: np.ndarray
     stretch: np.ndarray
     peak: np.ndarray
-    blur: np.ndarray
-    tally: np.ndarray  # particles moved, likelihoods evaluated, bins of the last look
+    peak_variance: np.ndarray
+    tally: np.ndarray
 
 
-def make_work(axes: int, particles: int) -> Work:
+def make_scratch(axes: int, particles: int) -> Scratch:
     by_particle = (np.empty(particles, np.float32) for _ in range(8))
     aimed = np.empty(cloud_rows.py_func(axes) * particles, np.float32)  # type: ignore[attr-defined]
-    return Work(
+    return Scratch(
         make_bins(axes, particles),
         np.empty(particles, np.uint32),
         aimed,
@@ -49,7 +50,7 @@ def make_work(axes: int, particles: int) -> Work:
 
 
 @part
-def fill(values: np.ndarray, value: float) -> None:
+def fill(values: np.ndarray, value: float | np.float32) -> None:
     for i in range(len(values)):
         values[i] = value
 

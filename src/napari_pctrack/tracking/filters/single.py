@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import Record
-from napari_pctrack.models.motion import DIRECTED, MODE, UNDECIDED, WEIGHT
+from napari_pctrack.models.motion import DIRECTED, MODE, UNDECIDED, WEIGHT, cloud_rows
 from napari_pctrack.models.spot import Scene
-from napari_pctrack.tracking.filters.bank import foresee
-from napari_pctrack.tracking.filters.scratch import make_work
+from napari_pctrack.tracking.filters.bank import forecast_spot
+from napari_pctrack.tracking.filters.live import FREE, Filter
+from napari_pctrack.tracking.filters.scratch import LIKELIHOODS, make_scratch
 from napari_pctrack.tracking.filters.step import step
-from napari_pctrack.tracking.state.records import FREE, SPOT, new_record
+from napari_pctrack.tracking.state.model import Model
 
 # This thread's own time is not swayed by other programs, but Windows counts it in steps of 16 ms.
 _CLOCK = time.perf_counter if sys.platform == "win32" else time.thread_time
@@ -42,21 +42,21 @@ class Trial:
         return float(np.sqrt(np.nanmean(((self.positions - truth) ** 2).sum(axis=1))))
 
 
-def run_alone(
+def run_single(
     start: Start,
     scenes: Sequence[Scene],
-    model: Record,
+    model: Model,
     particles: int,
     take_step: Callable[..., None] = step,
     clock: Callable[[], float] = _CLOCK,
 ) -> Trial:
     """The scenes are left as they are."""
     axes = int(model.axes)
-    parents, cloud = np.zeros((2, 2 * axes + 2, particles), np.float32)
+    parents, cloud = np.zeros((2, cloud_rows(axes), particles), np.float32)
     parents[:axes], parents[MODE], parents[WEIGHT] = start.position[:, None], UNDECIDED, 1 / particles
     if start.velocity is not None:
         parents[axes : 2 * axes], parents[MODE] = start.velocity[:, None], DIRECTED
-    spot, work = new_record(SPOT), make_work(axes, particles)
+    spot, scratch = Filter.blank(), make_scratch(axes, particles)
     spot.role, spot.existence, spot.particles, spot.width = FREE, 1, particles, start.width
     spot.level, spot.level_variance = start.level, start.level_variance
     positions, variances = np.empty((2, len(scenes), axes))
@@ -64,9 +64,9 @@ def run_alone(
     for tick, scene in enumerate(scenes):
         spot.tick = tick
         began = clock()
-        foresee(spot, parents, model, work)
-        take_step(spot, parents, cloud, scene, model, work)
+        forecast_spot(spot, parents, model, scratch)
+        take_step(spot, parents, cloud, scene, model, scratch)
         seconds += clock() - began
         positions[tick], variances[tick] = spot.position[:axes], spot.variance[:axes]
         parents, cloud = cloud, parents
-    return Trial(positions, variances, seconds, int(work.tally[1]))
+    return Trial(positions, variances, seconds, int(scratch.tally[LIKELIHOODS]))

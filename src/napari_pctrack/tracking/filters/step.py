@@ -2,88 +2,59 @@
 
 import numpy as np
 
-from napari_pctrack.filtering.weights import moments, normalise, weigh
-from napari_pctrack.kernels.jit import Record, inner, part
+from napari_pctrack.filtering.bins import each_alone, group
+from napari_pctrack.kernels.jit import inner, part
 from napari_pctrack.models.motion import WEIGHT
-from napari_pctrack.models.spot import Scene, reach_for, slopes, sum_of_squares
-from napari_pctrack.tracking.filters.proposals import dummy_at, log_bell, propose
-from napari_pctrack.tracking.filters.scratch import Work, copy
-from napari_pctrack.tracking.state.appearance import dark_chance, height_variance, triple, width_of
-
-_ONE_PEAK = 1.1  # a posterior no wider than this many times what one peak allows lies on that peak
+from napari_pctrack.models.spot import Scene
+from napari_pctrack.tracking.filters.auxiliary import (
+    choose_bin_size,
+    correct_for_aim,
+    knows_peak,
+    move_toward_peak,
+    needs_second_look,
+)
+from napari_pctrack.tracking.filters.estimating import estimate
+from napari_pctrack.tracking.filters.live import Filter, key_for
+from napari_pctrack.tracking.filters.moving import choose_ancestors, move_particles
+from napari_pctrack.tracking.filters.scratch import LAST_BINS, PARTICLES, Scratch, fill
+from napari_pctrack.tracking.filters.weighing import average_over_neighbours, weigh_dummies
+from napari_pctrack.tracking.state.model import Model
 
 
 @inner
-def step(spot: Record, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Record, work: Work) -> None:
+def step(
+    spot: Filter, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Model, scratch: Scratch,
+    neighbours: np.ndarray | None = None,
+) -> None:  # fmt: skip
     """Fill `cloud` from `parents`, which it leaves as they are, and write the estimate into `spot`."""
-    estimate(spot, cloud, propose(spot, parents, cloud, scene, model, work), scene, model, work)
+    key, count = key_for(spot, model), 0
+    scarce = choose_bin_size(spot, scene, model, scratch)  # ours: bins that suit this cloud
+
+    if not knows_peak(spot, scarce, model):
+        resampled = choose_ancestors(spot, parents, cloud.shape[1], model, scratch, key)  # 1. resample
+        move_particles(spot, parents, cloud, resampled, model, scratch, key)  # 2. move
+        count = bin_particles(cloud, model, scratch)  # 3. bin
+        weigh_dummies(spot, count, scene, model, scratch)  # 4. weigh the dummies
+
+    if needs_second_look(spot, count, scarce, model, scratch):  # ours: the same four, aimed at the likelihood's peak
+        aimed_share, first_stage = move_toward_peak(spot, parents, cloud, scene, model, scratch, key)
+        count = bin_particles(cloud, model, scratch)
+        weigh_dummies(spot, count, scene, model, scratch)
+        correct_for_aim(count, aimed_share, first_stage, model, scratch)
+
+    if neighbours is not None:  # Bugallo and Djurić's Eq. 8. Compiled only if asked for
+        average_over_neighbours(neighbours, spot, count, scene, model, scratch)
+
+    estimate(spot, cloud, count, scene, model, scratch)  # 5. estimate
 
 
 @part
-def estimate(spot: Record, cloud: np.ndarray, count: int, scene: Scene, model: Record, work: Work) -> None:
-    """Weigh the particles; sum up what the frame says of the spot if it is visible, and then the posterior."""
-    mass, logs, factors, size = work.bins.mass, work.logs[:count], work.factors[:count], cloud.shape[1]
-    for b in range(count):
-        logs[b] = work.log_likelihoods[b] + work.corrections[b]
-    spot.evidence = normalise(mass, logs, factors)
-    score, information = 0.0, 1e-9
-    for b in range(count):
-        score += mass[b] * factors[b] * work.scores[b]
-        information += mass[b] * factors[b] * work.informations[b]
-    spot.brightness, spot.brightness_variance = spot.level + score / information, 1 / information
-    spot.height = max(spot.level + score / (information + 1 / height_variance(spot, model)), 0.1 * spot.level)
-    dark = dark_chance(spot, model)
-    spot.visible = 1 / (1 + dark / (1 - dark) * np.exp(min(-spot.evidence, 50.0)))
-    if model.filter.sigma_xi:
-        for b in range(count):
-            squares = sum_of_squares(
-                scene, dummy_at(work.bins, b, model.axes), width_of(spot, model), np.float64(spot.level)
-            )
-            logs[b] = work.corrections[b] - 0.5 * squares / model.filter.sigma_xi**2
-        normalise(mass, logs, factors)
-
-    sure = spot.visible > 0.9999
-    weights = cloud[WEIGHT] if sure else work.weights[:size]
-    if not sure:
-        copy(cloud[WEIGHT], weights)
-    spot.ess = weigh(weights, work.bins.member, factors)
-    for axis in range(model.axes):
-        spot.position[axis], spot.variance[axis] = moments(cloud[axis], weights)
-    _summarise_frame(spot, count, scene, model, work)
-    if not sure:
-        normalise(mass, work.corrections[:count], logs)
-        for b in range(count):
-            factors[b] = spot.visible * factors[b] + (1 - spot.visible) * logs[b]
-        spot.ess = weigh(cloud[WEIGHT], work.bins.member, factors)
-
-
-@part
-def _summarise_frame(spot: Record, count: int, scene: Scene, model: Record, work: Work) -> None:
-    """The Gaussian that turns the prior into the posterior: the frame's own word, for linking and smoothing."""
-    fit = slopes(
-        scene, triple(spot.position), width_of(spot, model), np.float64(spot.height), reach_for(np.float64(spot.height))
-    )
-    for axis in range(model.axes):
-        before = spot.prior_variance[axis]
-        after = max(spot.variance[axis], 0.6 / (fit.position_information[axis] + 1 / before))
-        after += (after + 2 * before / spot.particles / spot.ess) / spot.ess  # the sample's own error
-        spot.variance[axis] = after
-        information = max(fit.position_information[axis], 1e-9)
-        if after * information < _ONE_PEAK:  # the likelihood's own slope and curvature, free of the prior's tails
-            noise, shift = 1 / information, fit.position[axis] / information
-        else:
-            noise = 1 / max(1 / after - 1 / before, 0.3 / max(after, before))
-            shift = (spot.position[axis] - spot.prior[axis]) * min(noise / before, 1.5)
-        noise, limit = min(noise, 25 * model.sigma[axis] ** 2), 1.5 * model.sigma[axis]
-        work.blur[axis] = spot.peak_variance[axis] = noise
-        work.peak[axis] = spot.peak[axis] = spot.position[axis] + min(max(shift, -limit), limit)
-    logs = work.logs[:count]
-    log_bell(work.bins.dummies[: model.axes], work.peak, work.blur, logs)
-    for b in range(count):
-        logs[b] += work.corrections[b]
-    spot.mass = spot.evidence - normalise(work.bins.mass, logs, work.scores)
-    for axis in range(model.axes):
-        spot.mass += 0.5 * np.log(2 * np.pi * work.blur[axis])
-    for kind in range(2):
-        spot.widths_variance[kind] = 1 / max(fit.width_information[kind], 1e-3)
-        spot.widths[kind] = min(max(fit.width[kind] * spot.widths_variance[kind], -1.0), 1.0) + spot.width * (kind == 0)
+def bin_particles(cloud: np.ndarray, model: Model, scratch: Scratch) -> int:
+    """Returns the number of dummies."""
+    at, weights, bins, options = cloud[: model.axes], cloud[WEIGHT], scratch.bins, model.options
+    size, centred = scratch.bin_size, options.at_centre != 0
+    count = group(at, weights, size, centred, bins) if options.binned else each_alone(at, weights, bins)  # pcSIR or SIR
+    fill(scratch.corrections[:count], np.float32(0))
+    scratch.tally[PARTICLES] += len(weights)
+    scratch.tally[LAST_BINS] = count
+    return count

@@ -11,6 +11,15 @@ from napari_pctrack.models.blur import blur, mirror
 USUAL_SIGMA = 1.3  # px: a microscope sampled as it should be
 _STANDS_OUT = 5.0  # noise alone reaches about 4
 _DARKER = 1.2  # how much more dark blobs must stand out than bright ones, to be taken for the spots
+_DARK_STANDS_OUT = 4.5  # less will do for that choice, since bright blobs are the measure of chance
+_SCALES = 1.2, 1.7  # px at each binning: steps of √2, the finest above single pixels
+_COARSEST, _SMALLEST_IMAGE = 16, 12  # binning, and px left after it: room for one blob
+_SCALE_OF_SPOT, _NEAR_SCALE = 1.3, 0.7  # widths at which a spot answers best, and the log range searched about that
+_FIRST_WIDTH = 0.8  # of the scale: the inverse of that
+_ANY_SIGMA = 0.7, 3.0  # px: the widths that microscopes give a point, where no scale stands out
+_NARROWER, _WIDER = 0.3, 1.6  # of the scale: a crowd answers at a coarser one than its spots
+_NARROWEST, _ALWAYS_ALLOWED = 0.5, 2.2  # px: a spot within one pixel, and the widest that the finest scale hides
+_LEAST_CURVATURE = 0.12  # half of what noise of variance 1 gives at a scale of 1 px
 
 
 class Guess(NamedTuple):
@@ -24,29 +33,29 @@ def guess_spots(lights: np.ndarray, sigma: float | None, dark: bool | None) -> G
     if sigma is None or dark is None:
         scales, strengths = blob_strengths(lights)
     if dark is None:
-        near = np.abs(np.log(scales / (1.3 * sigma))) < 0.7 if sigma else slice(None)
+        near = np.abs(np.log(scales / (_SCALE_OF_SPOT * sigma))) < _NEAR_SCALE if sigma else slice(None)
         bright, shadow = strengths[near].max(axis=0, initial=0)
-        dark = bool(shadow > max(_DARKER * bright, _STANDS_OUT - 0.5))
+        dark = bool(shadow > max(_DARKER * bright, _DARK_STANDS_OUT))
     if sigma is not None:
         return Guess(dark, sigma, (sigma, sigma))
     # The finest scale at which something stands out: coarser ones show cells, not spots.
     strength = np.append(strengths[:, int(dark)], 0)
     peaks = np.flatnonzero((strength[:-1] > _STANDS_OUT) & (strength[:-1] >= strength[1:]))
     if not len(peaks):
-        return Guess(dark, USUAL_SIGMA, (0.7, 3.0))
+        return Guess(dark, USUAL_SIGMA, _ANY_SIGMA)
     scale = float(scales[peaks[0]])
-    return Guess(dark, max(0.8 * scale, 1.0), (max(0.3 * scale, 0.5), max(1.6 * scale, 2.2)))
+    limits = max(_NARROWER * scale, _NARROWEST), max(_WIDER * scale, _ALWAYS_ALLOWED)
+    return Guess(dark, max(_FIRST_WIDTH * scale, 1.0), limits)
 
 
 def blob_strengths(lights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Scales in px, and at each how far the best bright and the best dark blob of a frame stand out."""
     images, binning = [_without_specks(image) for image in lights.reshape(-1, *lights.shape[-2:])], 1
     scales, strengths = [], []
-    while binning == 1 or (min(images[0].shape) >= 12 and binning <= 16):
-        for scale in (1.2, 1.7):
+    while binning == 1 or (min(images[0].shape) >= _SMALLEST_IMAGE and binning <= _COARSEST):
+        for scale in _SCALES:
             measured = np.array([_curvatures(image, scale) for image in images])
-            # The floor is half of what noise of variance 1 gives.
-            usual = max(np.median(measured[:, 2]), 0.12 / scale**3 / binning)
+            usual = max(np.median(measured[:, 2]), _LEAST_CURVATURE / scale**3 / binning)
             best = np.sort(measured[:, :2].reshape(len(lights), -1, 2).max(axis=1), axis=0)
             scales.append(scale * binning)
             strengths.append(best[len(best) // 2 :].mean(axis=0) / usual)

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import Record
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.camera import Camera
 from napari_pctrack.models.spot import MISSING, Scene
 from napari_pctrack.tracking.filters.births import find_peaks, matched_filter
 from napari_pctrack.tracking.learning.noise import thin_out
+from napari_pctrack.tracking.state.model import Model
 
 _USUAL_PEAK = 2.0  # white noise gives a median peak of 1.55; the rest is room for a crowd of real spots
 _STILL_BY_CHANCE = 0.04
 # Texture stays, so its evidence does not add up over frames, and it has long tails.
 # A spot must exceed this many of the texture's standard deviations.
 _TEXTURE_DEVIATIONS = 6.6
-_ELSEWHERE = 0.15  # the share of the toll for shading and edges that a moving spot pays
-_TRACE = 0.06  # the stillness at which half of that toll is due
+_ELSEWHERE = 0.15  # the share of the penalty for shading and edges that a moving spot pays
+_TRACE = 0.06  # the stillness at which half of that penalty is due
 
 
-def excess_noise(scenes: list[Scene], model: Record, camera: Camera, clipped: bool) -> float:
+def excess_noise(scenes: list[Scene], model: Model, camera: Camera, clipped: bool) -> float:
     """The variance at the scale of a spot over that between pixels. Compression, filters and texture raise it.
 
     Dips show it however many spots there are. Where they are `clipped` to black, only the peaks can.
@@ -42,7 +42,7 @@ def usual_clutter(scene: Scene, light: np.ndarray, camera: Camera) -> float:
     return max(float(np.median(factors)), 1.0) if len(factors) else 1.0
 
 
-def measure_tolls(scenes: list[Scene], model: Record, camera: Camera) -> tuple[float, float]:
+def measure_penalties(scenes: list[Scene], model: Model, camera: Camera) -> tuple[float, float]:
     """The log evidence that the background alone could give, in each frame, to any spot and to one that stands still.
 
     Both grow with the share of the background's variance that stays from one scene to the next. Fine texture all
@@ -59,11 +59,11 @@ def measure_tolls(scenes: list[Scene], model: Record, camera: Camera) -> tuple[f
         _stillness(values[:-1][both], values[1:][both], blocks, sigma)
         for values in (responses, responses - _blurred(responses, sigma))
     )
-    return max(_toll(usual), _ELSEWHERE * _toll(max(fine, coarse))), _toll(max(usual, fine, coarse))
+    return max(_penalty(usual), _ELSEWHERE * _penalty(max(fine, coarse))), _penalty(max(usual, fine, coarse))
 
 
 def leniency(sensitivity: float) -> float:
-    """The factor on the tolls."""
+    """The factor on the penaltys."""
     return 16 ** (0.5 - sensitivity)
 
 
@@ -88,7 +88,7 @@ def _stillness(first: np.ndarray, second: np.ndarray, blocks: np.ndarray, sigma:
     return beyond_chance(min(usual, overall)), beyond_chance(overall)
 
 
-def _toll(stillness: float) -> float:
+def _penalty(stillness: float) -> float:
     return 0.5 * _TEXTURE_DEVIATIONS**2 * stillness**2 / (stillness**2 + _TRACE**2)
 
 

@@ -5,30 +5,49 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.kernels.jit import Record
+from napari_pctrack.kernels.records import pick
 from napari_pctrack.models.camera import Camera, Units
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.movie import Movie
 from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.filters.births import find_births
+from napari_pctrack.tracking.filters.live import to_points
 from napari_pctrack.tracking.filters.roundness import measure_roundness
 from napari_pctrack.tracking.learning.blobs import guess_spots
 from napari_pctrack.tracking.learning.clutter import excess_noise, usual_clutter
 from napari_pctrack.tracking.learning.noise import choose_units, fit_camera, thin_out
-from napari_pctrack.tracking.state.assumptions import detectability, first_model, overrule, overrule_camera, per_axis
-from napari_pctrack.tracking.state.observations import Box, Footage
-from napari_pctrack.tracking.state.records import join, pick
+from napari_pctrack.tracking.state.assumptions import (
+    apply_camera_settings,
+    apply_settings,
+    detectability,
+    first_model,
+    per_axis,
+)
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.observations import Box, Observations
+from napari_pctrack.tracking.state.points import Point
 
-_SURVEY_PIXELS = 800_000
+_SURVEY_PIXELS = 800_000  # three frames of 512 × 512: time against how much of the movie is seen
+_FEWEST_FRAMES, _MOST_FRAMES = 3, 12  # so that one odd frame does not decide, and small ones are not all read
 _MOST_TRIED = 200  # frames, in search of one that is not blank
-_LONE = 0.6  # the roundness of a single spot
+_ISOLATED = 0.6  # the roundness of a single spot
 _CLEAR = 4.5  # standard deviations: a peak that is hardly ever noise
+_ROUNDS, _SETTLED = 3, 0.25  # of fitting the width, and the change in its log that ends them; the pilot does the rest
+_CLIPPED = 0.1  # the share of pixels at the lowest value from which dips no longer show the noise
+_SHARPEST = 0.4  # of the best peaks' evidence: those above it are surely spots, not texture
+_FEW = 3  # spots, the fewest that give a median; and one in so many must be isolated for theirs to count
+_PAIR = 0.7  # a spot's width over that of a close pair
+_BARELY_SEEN = 4  # standard deviations: the brightness assumed where no spot is clear
+_BRIGHTNESS_SPREAD, _WIDTH_SPREAD, _FIXED_WIDTH = 0.5, 0.1, 0.01  # wide enough for the pilot to find the true ones
+_NARROWER, _WIDER = 0.7, 1.15  # how far the pilot may move a plain width: overlaps widen it more than noise narrows it
+_LEAST_LEVEL = 0.2  # of the noise: below it, the fit has found no spot at the peak
+_NEAR_CEILING = 0.1  # of the noise, so that rounding does not hide a saturated pixel
 
 
 @dataclass(frozen=True)
 class Survey:
-    footage: Footage
-    model: Record
+    observations: Observations
+    model: Model
     spots: np.ndarray  # the clear ones; `tick` is the frame that each was seen in
     frames: list[int]
     sigma_limits: tuple[float, float]
@@ -44,49 +63,55 @@ def survey(movie: Movie, frames: range, box: Box, settings: Settings) -> Survey:
     if guess.dark:
         units, lights = Units(units.offset, -units.scale), -lights
     images = lights.reshape(-1, *lights.shape[-2:])
-    footage = Footage(movie, frames, box, units, fit_camera(images, images), guess.sigma, noisy)
+    observations = Observations(movie, frames, box, units, fit_camera(images, images), guess.sigma, noisy)
     model = first_model(movie.shape[1:], guess.sigma, settings)
-    clipped = bool(np.mean(thin_out(lights) == np.nanmin(lights)) > 0.1)
-    for _ in range(3):
-        scenes = [footage.scene(sample) for sample in samples]
-        excess = excess_noise(scenes, model, footage.camera, clipped)
+    clipped = bool(np.mean(thin_out(lights) == np.nanmin(lights)) > _CLIPPED)
+    for _ in range(_ROUNDS):
+        scenes = [observations.scene(sample) for sample in samples]
+        excess = excess_noise(scenes, model, observations.camera, clipped)
         spots = _clear_spots(scenes, chosen, model, _CLEAR * np.sqrt(excess))
-        # The sharpest are surely spots.
         best = (
-            pick(spots, spots["evidence"] >= 0.4 * np.sort(spots["evidence"])[-len(chosen) :].mean())
+            pick(spots, spots["evidence"] >= _SHARPEST * np.sort(spots["evidence"])[-len(chosen) :].mean())
             if len(spots)
             else spots
         )
-        lone, wanted = pick(best, best["roundness"] > _LONE), model.sigma[0]
-        if measured := len(lone) >= max(3, len(best) / 3):
-            wanted *= np.exp(np.median(lone["width"]))
-        elif len(best) >= 3:  # pairs, taken for wide spots
-            wanted = max(0.7 * wanted, 1.0)
+        isolated, wanted = pick(best, best["roundness"] > _ISOLATED), model.sigma[0]
+        if measured := len(isolated) >= max(_FEW, len(best) / _FEW):
+            wanted *= np.exp(np.median(isolated["width"]))
+        elif len(best) >= _FEW:  # pairs, taken for wide spots
+            wanted = max(_PAIR * wanted, 1.0)
         wanted = np.clip(wanted, *guess.limits)
         change = wanted / model.sigma[0]
         model.sigma[:] *= change
-        footage = replace(footage, sigma=float(wanted))
-        if abs(np.log(change)) < 0.25:
+        observations = replace(observations, sigma=float(wanted))
+        if abs(np.log(change)) < _SETTLED:
             break
     clutter = usual_clutter(
-        scenes[0], units.light(samples[0][..., scenes[0].top : box.bottom, scenes[0].left : box.right]), footage.camera
+        scenes[0],
+        units.light(samples[0][..., scenes[0].top : box.bottom, scenes[0].left : box.right]),
+        observations.camera,
     )
-    footage, rescale = _in_units_of_noise(footage, excess * clutter, settings)
-    footage = replace(footage, camera=overrule_camera(footage.camera, settings, footage.units))
-    model.brightness = np.median(best["level"]) / rescale if len(best) else 4 / detectability(model, 1.0)
-    # With no lone spot to go by, a filter that may widen would swallow a pair.
-    model.brightness_spread, model.width_spread = 0.5, 0.1 if measured or len(best) < 3 else 0.01
+    observations, rescale = _in_units_of_noise(observations, excess * clutter, settings)
+    observations = replace(
+        observations, camera=apply_camera_settings(observations.camera, settings, observations.units)
+    )
+    model.brightness = np.median(best["level"]) / rescale if len(best) else _BARELY_SEEN / detectability(model, 1.0)
+    # With no isolated spot to go by, a filter that may widen would swallow a pair.
+    model.width_spread = _WIDTH_SPREAD if measured or len(best) < _FEW else _FIXED_WIDTH
+    model.brightness_spread = _BRIGHTNESS_SPREAD
     model.density = max(len(best) / len(chosen), 1) / (box.area * model.extent[2])
-    overrule(model, settings, footage.units)
+    apply_settings(model, settings, observations.units)
     limits = guess.limits
     if measured and np.median(best["evidence"]) > 2 * _CLEAR * np.sqrt(excess):  # their width is beyond doubt
-        limits = (max(limits[0], 0.7 * footage.sigma), min(limits[1], 1.15 * footage.sigma))
-    return Survey(footage, model, best, chosen, limits)
+        limits = (max(limits[0], _NARROWER * observations.sigma), min(limits[1], _WIDER * observations.sigma))
+    return Survey(observations, model, best, chosen, limits)
 
 
 def _sample(movie: Movie, frames: range, box: Box) -> tuple[list[int], list[np.ndarray]]:
     """Some frames that are not blank, spread over the range."""
-    wanted = int(np.clip(_SURVEY_PIXELS // (box.area * np.prod(movie.shape[1:-2], dtype=int)), 3, 12))
+    wanted = int(
+        np.clip(_SURVEY_PIXELS // (box.area * np.prod(movie.shape[1:-2], dtype=int)), _FEWEST_FRAMES, _MOST_FRAMES)
+    )
     found: dict[int, np.ndarray] = {}
     for count in (wanted, _MOST_TRIED):
         for frame in dict.fromkeys(frames[int((k + 0.5) * len(frames) / count)] for k in range(count)):
@@ -102,18 +127,18 @@ def _sample(movie: Movie, frames: range, box: Box) -> tuple[list[int], list[np.n
     )
 
 
-def _clear_spots(scenes: list[Scene], frames: list[int], model: Record, threshold: float) -> np.ndarray:
-    found = [find_births(scene, model, threshold) for scene in scenes]
+def _clear_spots(scenes: list[Scene], frames: list[int], model: Model, threshold: float) -> np.ndarray:
+    found = [to_points(find_births(scene, model, threshold)) for scene in scenes]
     for frame, scene, spots in zip(frames, scenes, found, strict=True):
         spots["tick"], spots["height"] = frame, spots["level"]
         measure_roundness(spots, scene, model)
-    spots = join(found)
-    return pick(spots, spots["level"] > 0.2)
+    spots = Point.join(found)
+    return pick(spots, spots["level"] > _LEAST_LEVEL)
 
 
-def _in_units_of_noise(footage: Footage, excess: float, settings: Settings) -> tuple[Footage, float]:
-    """The footage in units in which typical background has a variance of 1, and their size in the old ones."""
-    (offset, scale), camera = footage.units, footage.camera
+def _in_units_of_noise(observations: Observations, excess: float, settings: Settings) -> tuple[Observations, float]:
+    """The observations in units in which typical background has a variance of 1, and their size in the old ones."""
+    (offset, scale), camera = observations.units, observations.camera
     unit = np.sqrt(excess * max(camera.variance, camera.floor))
     if settings.noise is not None:
         unit = settings.noise / abs(scale)
@@ -122,6 +147,6 @@ def _in_units_of_noise(footage: Footage, excess: float, settings: Settings) -> t
         excess * (camera.variance + camera.gain * shift) / unit**2,
         excess * camera.gain / unit,
         excess * camera.floor / unit**2,
-        (camera.ceiling - shift) / unit - 0.1,
+        (camera.ceiling - shift) / unit - _NEAR_CEILING,
     )
-    return replace(footage, units=Units(offset + shift * scale, scale * unit), camera=camera), unit
+    return replace(observations, units=Units(offset + shift * scale, scale * unit), camera=camera), unit

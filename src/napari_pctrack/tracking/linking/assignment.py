@@ -7,7 +7,8 @@ import numpy as np
 
 from napari_pctrack.kernels.jit import kernel
 
-_PRICE_STEP = 0.01  # each link is within this of the best for it
+_PRICE_STEP = 0.01  # each link is within this of the best for it. Finer steps take more bids
+_CERTAIN = 30.0  # log odds: cut off here, their products cannot overflow
 
 
 @kernel
@@ -51,14 +52,14 @@ def link_doubts(edges: np.ndarray, gains: np.ndarray, chosen: np.ndarray, heads:
         if edge == chosen[tail]:
             odds[tail] += np.exp(-gains[edge])
             continue
-        instead = np.exp(min(gains[edge] - of_head[head] - of_tail[tail], 30.0))
+        instead = np.exp(min(gains[edge] - of_head[head] - of_tail[tail], _CERTAIN))
         odds[tail] += instead * (chosen[tail] >= 0)
         if partner[head] >= 0:
             odds[partner[head]] += instead
             rival = edges[chosen[tail], 0] if chosen[tail] >= 0 else -1
             for back in range(starts[rival], starts[rival + 1]):  # empty if there is none
                 if edges[back, 1] == partner[head]:
-                    odds[tail] += instead * np.exp(min(gains[back], 30.0))
+                    odds[tail] += instead * np.exp(min(gains[back], _CERTAIN))
     for tail in range(len(odds)):
         odds[tail] /= 1 + odds[tail]
     return odds

@@ -7,12 +7,10 @@ Its first row holds the weights, and five more for each axis hold the means x an
 A joint is the like for where past and future meet. Its eight lanes pair their parts, and it has only x and xx.
 """
 
-from typing import Any
-
 import numpy as np
 
 from napari_pctrack.kernels.elementary import ONE, exp, log
-from napari_pctrack.kernels.jit import Record, inline, part
+from napari_pctrack.kernels.jit import inline, part
 from napari_pctrack.kernels.lanes import (
     LANES,
     Lanes,
@@ -28,10 +26,13 @@ from napari_pctrack.kernels.lanes import (
     total,
     zeros,
 )
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.points import Point
 
 PARTS = 4
 JOINT = (7, LANES)  # its shape
-_VAGUE = 1e4  # px²
+_VAGUE = 1e4  # px²: wider than any step, and narrow enough for float32
+_TAIL_FROM = 5  # standard deviations, beyond which the log density falls only linearly
 _TINY = np.float32(1e-30)
 _TWO_PI = np.float32(2 * np.pi)
 
@@ -65,7 +66,7 @@ def _by_part(by_mode: np.ndarray) -> Lanes:
 
 
 @inline
-def _step_variances(model: Record, axis: int) -> Lanes:
+def _step_variances(model: Model, axis: int) -> Lanes:
     steps = _by_part(model.motion.steps) * model.motion.stretch[axis]
     return steps * steps
 
@@ -73,12 +74,12 @@ def _step_variances(model: Record, axis: int) -> Lanes:
 @inline
 def _density(squares: Lanes, volume: Lanes) -> Lanes:
     """Like exp(-squares / 2) / sqrt(volume), but with a tail: one wild step must not outweigh all else."""
-    root = exp(at_most(squares, 25 + 5 * sqrt(at_least(squares - 25, 0))) * -0.25)
+    root = exp(at_most(squares, _TAIL_FROM**2 + _TAIL_FROM * sqrt(at_least(squares - _TAIL_FROM**2, 0))) * -0.25)
     return root * root / sqrt(volume)
 
 
 @part
-def start(belief: np.ndarray, near: np.ndarray, model: Record) -> None:
+def start(belief: np.ndarray, near: np.ndarray, model: Model) -> None:
     """Know nothing but the motion's habits."""
     store(belief, (0, 0), _by_part(model.motion.shares) * four(1, 1, 1, 0))
     zero = four(0, 0, 0, 0)
@@ -93,7 +94,7 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @part
-def turn(belief: np.ndarray, model: Record) -> None:
+def turn(belief: np.ndarray, model: Model) -> None:
     """From the last step to the next one, without taking it.
 
     Each part is mixed with one other Gaussian: the one that keeps course with the one just set off, and the rest
@@ -122,7 +123,7 @@ def turn(belief: np.ndarray, model: Record) -> None:
 
 
 @part
-def predict(belief: np.ndarray, model: Record) -> None:
+def predict(belief: np.ndarray, model: Model) -> None:
     turn(belief, model)
     for axis in range(model.axes):
         x, u, xx, xu, uu = _read(belief, axis)
@@ -130,7 +131,7 @@ def predict(belief: np.ndarray, model: Record) -> None:
 
 
 @part
-def observe(belief: np.ndarray, point: Record, model: Record) -> Any:
+def observe(belief: np.ndarray, point: Point, model: Model) -> float:
     """Take in a point's peak. Returns the log of the density that was predicted for it."""
     squares, volume = four(0, 0, 0, 0), four(1, 1, 1, 1)
     for axis in range(model.axes):
@@ -156,7 +157,7 @@ def _crossed(lanes: Lanes) -> Lanes:
 
 
 @part
-def meet(ahead: np.ndarray, back: np.ndarray, model: Record, joint: np.ndarray) -> Any:
+def meet(ahead: np.ndarray, back: np.ndarray, model: Model, joint: np.ndarray) -> float:
     """Join what the past and the future say of one moment, in `joint`. Returns the density with which they agree.
 
     `ahead` was predicted to this tick; `back` came here from the future and has turned, so its steps point backward.
@@ -190,7 +191,7 @@ def meet(ahead: np.ndarray, back: np.ndarray, model: Record, joint: np.ndarray) 
 
 
 @part
-def observe_jointly(joint: np.ndarray, point: Record, axes: int) -> None:
+def observe_jointly(joint: np.ndarray, point: Point, axes: int) -> None:
     squares, volume = zeros(), zeros() + 1
     for axis in range(axes):
         x, xx, noise = load(joint, (1 + 2 * axis, 0)), load(joint, (2 + 2 * axis, 0)), point.peak_variance[axis]
@@ -215,5 +216,5 @@ def summarise(joint: np.ndarray, axes: int, mean: np.ndarray, variance: np.ndarr
 
 
 @inline
-def directed_share(joint: np.ndarray) -> Any:
+def directed_share(joint: np.ndarray) -> float:
     return total(load(joint, (0, 0)) * _twice(four(0, 0, 1, 1)))

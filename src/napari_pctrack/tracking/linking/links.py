@@ -9,17 +9,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pctrack.kernels.elementary import exp, log
-from napari_pctrack.kernels.jit import Record, inline, inner, kernel, part
+from napari_pctrack.kernels.elementary import exp, log, within
+from napari_pctrack.kernels.jit import inline, inner, kernel, part
 from napari_pctrack.kernels.neighbours import pairs_within
 from napari_pctrack.models.motion import mean_square_step
 from napari_pctrack.tracking.linking.assignment import assign, link_doubts
 from napari_pctrack.tracking.linking.kalman import JOINT, PARTS, belief_rows, copy, meet, observe, predict, start, turn
-from napari_pctrack.tracking.linking.quality import appraise
+from napari_pctrack.tracking.linking.quality import score_points
 from napari_pctrack.tracking.state.appearance import STAYS_DARK, drift_of, longest_step
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.points import Point
 
 _MOST_RIVALS = 30  # the search radius shrinks so that a point expects no more candidates than this
 _ODD_BRIGHTNESS = 0.03  # the chance that brightness says nothing of a link, as when spots overlap
+_LEAST_SPREAD = 0.01  # variance of log brightness between spots: even beads differ by a tenth
+_SUREST_MATCH = 3.0  # log odds: brightness alone never decides a link
+_FAINTEST = 0.3  # of its level: the log of a fainter measurement would be mostly noise
+_OUTLIER = 2.5  # standard deviations, beyond which one point pulls the brightness no harder
+_FAR_FROM_EDGE = 4  # steps, from which a spot leaves the picture less than once in 30,000 times
+_PLACING_ERROR = 0.3  # spot widths that a dim point's own error adds to a step
+_GATE = 3.5  # longest steps, and one more for each tick, beyond which no link is weighed
+_HOPELESS = -4  # log odds (2%) below which a link is neither chosen nor a rival
 
 
 class Pieces(NamedTuple):
@@ -30,7 +40,7 @@ class Pieces(NamedTuple):
     levels: np.ndarray  # mean and variance of the log brightness, relative to the usual one
 
 
-def relink(points: np.ndarray, model: Record, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
+def relink(points: np.ndarray, model: Model, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
     """The points in order of time, with new `track`, `doubt` and `quality`. The old tracks are the first guess.
 
     `ticks` are the first and last that were looked at: a track needs no excuse to begin or end there.
@@ -41,20 +51,20 @@ def relink(points: np.ndarray, model: Record, ticks: tuple[int, int], rounds: in
     linked = (np.diff(points["track"][order]) == 0) & (steps <= model.max_gap + 1) & (steps > 0)
     before, after = np.full((2, len(points)), -1)
     before[order[1:][linked]], after[order[:-1][linked]] = order[:-1][linked], order[1:][linked]
-    appraise(points, before, after, model)
+    score_points(points, before, after, model)
     ends = _end_costs(points, model, *ticks)
     shape = len(points), belief_rows(int(model.axes)), PARTS
     past, future = (
         Pieces(np.empty(shape, np.float32), np.empty(len(points)), np.empty((len(points), 2))) for _ in "ab"
     )
     for done in range(rounds if len(points) else 0):
-        _sweep(points, before, after, ends, past, future, model, done > 0)
+        _rejoin_all(points, before, after, ends, past, future, model, done > 0)
     _label(points, before, after, ends, past.scores)
     return points
 
 
 @kernel
-def _end_costs(points: np.ndarray, model: Record, first: int, last: int) -> np.ndarray:
+def _end_costs(points: np.ndarray, model: Model, first: int, last: int) -> np.ndarray:
     """For each point, the log chance that a track begins there (per pixel), and that one ends there."""
     costs, step = np.empty((len(points), 2)), np.sqrt(mean_square_step(model.motion))
     for index, point in enumerate(points):
@@ -63,7 +73,7 @@ def _end_costs(points: np.ndarray, model: Record, first: int, last: int) -> np.n
             margin = min(point.peak[axis], model.extent[axis] - 1 - point.peak[axis]) / (
                 step * model.motion.stretch[axis]
             )
-            chance += 0.5 * math.erfc(margin / np.sqrt(2)) if margin < 4 else 0.0
+            chance += 0.5 * math.erfc(margin / np.sqrt(2)) if margin < _FAR_FROM_EDGE else 0.0
         cost = np.log(min(chance, 1.0))
         costs[index, 0] = np.log(model.density) + (0.0 if point.tick <= first else cost)
         costs[index, 1] = 0.0 if point.tick >= last else cost
@@ -71,13 +81,13 @@ def _end_costs(points: np.ndarray, model: Record, first: int, last: int) -> np.n
 
 
 @inline
-def _on_the_edge(point: Record, model: Record) -> bool:
+def _on_the_edge(point: Point, model: Model) -> bool:
     x, y = point.peak[0], point.peak[1]
     return min(x, y, model.extent[0] - 1 - x, model.extent[1] - 1 - y) < np.sqrt(mean_square_step(model.motion)) + 0.5
 
 
 @inline
-def _survival(ticks: int, model: Record) -> float:
+def _survival(ticks: int, model: Model) -> float:
     """The log chance of being seen next after this many ticks."""
     if ticks == 1:
         return -model.blink - 1 / model.lifetime
@@ -85,49 +95,49 @@ def _survival(ticks: int, model: Record) -> float:
 
 
 @inline
-def _brightness_match(first: np.ndarray, second: np.ndarray, ticks: int, model: Record) -> float:
+def _brightness_match(first: np.ndarray, second: np.ndarray, ticks: int, model: Model) -> float:
     """The odds that two log brightnesses, each a mean and a variance, are one spot's and not two spots'."""
-    spread = max(model.brightness_spread**2, 0.01)
+    spread = max(model.brightness_spread**2, _LEAST_SPREAD)
     a, b = first[0], second[0]
     left, right = spread + first[1], spread + second[1]
     shared = spread * max(1 - 0.5 * ticks * drift_of(model) ** 2 / spread, 0.0)
     determinant = left * right - shared**2
     squares = (right * a * a - 2 * shared * a * b + left * b * b) / determinant - a * a / left - b * b / right
-    same = np.sqrt(left * right / determinant) * exp(np.float32(min(-0.5 * squares, 3.0)))
+    same = np.sqrt(left * right / determinant) * exp(np.float32(min(-0.5 * squares, _SUREST_MATCH)))
     return _ODD_BRIGHTNESS + (1 - _ODD_BRIGHTNESS) * same
 
 
 @part
-def _extend(points: np.ndarray, index: int, other: int, end_cost: float, pieces: Pieces, model: Record) -> None:
+def _extend(points: np.ndarray, index: int, other: int, end_cost: float, pieces: Pieces, model: Model) -> None:
     """The piece at `index` is the one at `other` (-1: none) and this point."""
     point, belief, level = points[index], pieces.beliefs[index], pieces.levels[index]
-    height = max(point.brightness, 0.3 * point.level, 1e-3)
+    height = max(point.brightness, _FAINTEST * point.level, 1e-3)
     level[0] = log(np.float32(height / model.brightness))
     level[1] = point.brightness_variance / (height * point.level) + model.flicker**2
     if other < 0:
         start(belief, point.peak, model)
         observe(belief, point, model)
-        pieces.scores[index] = end_cost + point.worth
+        pieces.scores[index] = end_cost + point.score
         return
     ticks, known = abs(np.int64(point.tick) - points[other].tick), pieces.levels[other]
     copy(pieces.beliefs[other], belief)
     for _ in range(ticks):
         predict(belief, model)
-    pieces.scores[index] = pieces.scores[other] + _survival(ticks, model) + observe(belief, point, model) + point.worth
+    pieces.scores[index] = pieces.scores[other] + _survival(ticks, model) + observe(belief, point, model) + point.score
     variance = known[1] + ticks * drift_of(model) ** 2
-    gain, limit = variance / (variance + level[1]), 2.5 * np.sqrt(variance + level[1])
-    level[0], level[1] = known[0] + gain * min(max(level[0] - known[0], -limit), limit), variance * (1 - gain)
+    gain, limit = variance / (variance + level[1]), _OUTLIER * np.sqrt(variance + level[1])
+    level[0], level[1] = known[0] + gain * within(level[0] - known[0], limit), variance * (1 - gain)
 
 
 @kernel
-def _sweep(
+def _rejoin_all(
     points: np.ndarray,
     before: np.ndarray,
     after: np.ndarray,
     ends: np.ndarray,
     past: Pieces,
     future: Pieces,
-    model: Record,
+    model: Model,
     eager: bool,
 ) -> None:
     """Unless `eager`, a gap is closed only once the points within it have had their turn, so that none is jumped."""
@@ -170,11 +180,13 @@ def _peaks(points: np.ndarray, indices: np.ndarray) -> np.ndarray:
 @kernel
 def _rejoin(
     points: np.ndarray, heads: np.ndarray, tails: np.ndarray, before: np.ndarray, after: np.ndarray, ends: np.ndarray,
-    past: Pieces, future: Pieces, model: Record,
+    past: Pieces, future: Pieces, model: Model,
 ) -> None:  # fmt: skip
     """Cut the links from `heads` to `tails`, and make the best set of new ones."""
-    step = longest_step(model) + 0.3 * model.sigma[0]
-    radius = min(step * (4 + model.max_gap), np.sqrt(_MOST_RIVALS / np.pi / (model.density * model.extent[2])))
+    step = longest_step(model) + _PLACING_ERROR * model.sigma[0]
+    radius = min(
+        step * (_GATE + 0.5 + model.max_gap), np.sqrt(_MOST_RIVALS / np.pi / (model.density * model.extent[2]))
+    )
     edges = pairs_within(_peaks(points, heads), _peaks(points, tails), radius)
     gains = np.empty(len(edges))
     ahead, joint = (
@@ -197,7 +209,7 @@ def _rejoin(
 @part
 def _weigh_links(
     points: np.ndarray, heads: np.ndarray, tails: np.ndarray, edges: np.ndarray, step: float, ends: np.ndarray,
-    past: Pieces, future: Pieces, model: Record, ahead: np.ndarray, joint: np.ndarray, gains: np.ndarray,
+    past: Pieces, future: Pieces, model: Model, ahead: np.ndarray, joint: np.ndarray, gains: np.ndarray,
 ) -> int:  # fmt: skip
     """Move the edges worth considering to the front, with their gains, and count them."""
     count, current, predicted = 0, -1, 0
@@ -207,7 +219,7 @@ def _weigh_links(
         a, b = points[head], points[tail]
         ticks = np.int64(b.tick) - a.tick
         dx, dy = a.peak[0] - b.peak[0], a.peak[1] - b.peak[1]
-        if ticks > model.max_gap + 1 or dx * dx + dy * dy > (step * (3.5 + ticks)) ** 2:
+        if ticks > model.max_gap + 1 or dx * dx + dy * dy > (step * (_GATE + ticks)) ** 2:
             continue
         if ticks > 1 and _on_the_edge(a, model) and _on_the_edge(b, model):  # it left the picture, which ends a track
             continue
@@ -222,7 +234,7 @@ def _weigh_links(
         joined = past.scores[head] + future.scores[tail] + log(odds) + _survival(ticks, model)
         # Left alone, a piece is a track of its own, or noise, whichever is likelier.
         gain = joined - max(past.scores[head] + ends[head, 1], 0.0) - max(future.scores[tail] + ends[tail, 0], 0.0)
-        if gain > -4:
+        if gain > _HOPELESS:
             edges[count, 0], edges[count, 1], gains[count] = row, column, gain
             count += 1
     return count

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import Record, inline, inner, kernel
+from napari_pctrack.kernels.jit import inline, inner, kernel
 from napari_pctrack.kernels.neighbours import pairs_within
+from napari_pctrack.kernels.records import pick
 from napari_pctrack.models.motion import RESTING, WANDERING
-from napari_pctrack.tracking.linking.smoothing import track_bounds
-from napari_pctrack.tracking.state.appearance import weigh_brightness
-from napari_pctrack.tracking.state.records import by_track, pick
+from napari_pctrack.tracking.state.appearance import brightness_noise, weigh_brightness
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.points import Point, by_track, track_bounds
 
 _ROUND = 0.75  # a spot with one close neighbour still reaches about 0.6
 _LOOK_AROUND = 4
-_GLARE = 1.8  # the width of a spot's halo, in its own widths
+_HALO = 1.8  # the width of a spot's halo, in its own widths
 
 
 def least_quality(sensitivity: float) -> float:
@@ -20,8 +21,8 @@ def least_quality(sensitivity: float) -> float:
 
 
 @inline
-def _passage(point: Record, model: Record) -> float:
-    """Just under the least that a step can cost a track: a worth that lets one pass through, but never builds one."""
+def _neutral_score(point: Point, model: Model) -> float:
+    """Just under the least that a step can cost a track: a score that lets one pass through, but never builds one."""
     shares, steps, volume = model.motion.shares, model.motion.steps, 1.0
     step = steps[RESTING] if shares[RESTING] > 0.1 else steps[WANDERING]
     for axis in range(model.axes):
@@ -30,7 +31,7 @@ def _passage(point: Record, model: Record) -> float:
 
 
 @inline
-def _stays_put(points: np.ndarray, index: int, before: np.ndarray, after: np.ndarray, model: Record) -> float:
+def _stays_put(points: np.ndarray, index: int, before: np.ndarray, after: np.ndarray, model: Model) -> float:
     """1 if the track is at the same place a few points earlier as later, falling to 0 as it moves by a spot's width."""
     first = last = index
     for _ in range(_LOOK_AROUND):
@@ -40,23 +41,25 @@ def _stays_put(points: np.ndarray, index: int, before: np.ndarray, after: np.nda
 
 
 @inline
-def _beyond_texture(point: Record, still: float, model: Record) -> float:
-    if not model.toll or point.mass < 0:
-        return point.mass
+def _beyond_texture(point: Point, still: float, model: Model) -> float:
+    if not model.clutter_penalty or point.signal < 0:
+        return point.signal
     # Only the round part counts, and texture is stronger at coarser scales.
     roundness = min(max(point.roundness + 0.8 * np.sqrt(point.brightness_variance) / point.height, 0) / _ROUND, 1)
     width = max(point.widths[0] - np.sqrt(point.widths_variance[0]), 0)
-    return point.mass * roundness**3 - (model.toll + still * (model.still_toll - model.toll)) * np.exp(3 * width)
+    return point.signal * roundness**3 - (
+        model.clutter_penalty + still * (model.still_penalty - model.clutter_penalty)
+    ) * np.exp(3 * width)
 
 
 @kernel
-def appraise(points: np.ndarray, before: np.ndarray, after: np.ndarray, model: Record) -> None:
-    """Give each point, in order of time, its worth. `before` and `after` are their links so far.
+def score_points(points: np.ndarray, before: np.ndarray, after: np.ndarray, model: Model) -> None:
+    """Give each point, in order of time, its score. `before` and `after` are their links so far.
 
-    In the glare of a brighter spot a point is worth only its passage, so that the halo of a spot that is not quite
-    Gaussian makes no track.
+    Beside a brighter spot a point's score is at most neutral, so that the halo of one that is not quite Gaussian
+    makes no track.
     """
-    glare, first = (
+    halo, first = (
         min(0.3 + 3 * model.brightness_spread, 1.5),
         0,
     )  # where all are alike, a double brightness is two spots
@@ -66,12 +69,12 @@ def appraise(points: np.ndarray, before: np.ndarray, after: np.ndarray, model: R
             last += 1
         here, places = points[first:last], np.empty((last - first, 3), np.float32)
         for index, point in enumerate(here):
-            still = _stays_put(points, first + index, before, after, model) if model.toll else 0.0
-            point.worth = max(_beyond_texture(point, still, model), min(point.mass, _passage(point, model) - 2))
+            still = _stays_put(points, first + index, before, after, model) if model.clutter_penalty else 0.0
+            point.score = max(_beyond_texture(point, still, model), min(point.signal, _neutral_score(point, model) - 2))
             if not (
                 -0.5 < point.position[0] < model.extent[0] - 0.5 and -0.5 < point.position[1] < model.extent[1] - 0.5
             ):
-                point.worth = min(point.worth, _passage(point, model) - 4)
+                point.score = min(point.score, _neutral_score(point, model) - 4)
             for axis in range(3):
                 places[index, axis] = point.position[axis]
         pairs = pairs_within(places, places, 6 * model.sigma[0])
@@ -79,14 +82,12 @@ def appraise(points: np.ndarray, before: np.ndarray, after: np.ndarray, model: R
             point, other, squares = here[pairs[pair, 0]], here[pairs[pair, 1]], 0.0
             for axis in range(model.axes):
                 squares += ((point.position[axis] - other.position[axis]) / model.sigma[axis]) ** 2
-            if point.level < other.level * min(
-                glare * np.exp(-0.5 * squares / (_GLARE * np.exp(other.width)) ** 2), 1.0
-            ):
-                point.worth = min(point.worth, _passage(point, model))
+            if point.level < other.level * min(halo * np.exp(-0.5 * squares / (_HALO * np.exp(other.width)) ** 2), 1.0):
+                point.score = min(point.score, _neutral_score(point, model))
         first = last
 
 
-def believable(points: np.ndarray, model: Record, quality: float, length: int = 1) -> np.ndarray:
+def confirmed(points: np.ndarray, model: Model, quality: float, length: int = 1) -> np.ndarray:
     """The linked points whose tracks reach a quality and a number of points, in order of track."""
     points = by_track(points)
     bounds = track_bounds(points)
@@ -96,12 +97,12 @@ def believable(points: np.ndarray, model: Record, quality: float, length: int = 
 
 
 @inner
-def _judge(points: np.ndarray, bounds: np.ndarray, model: Record) -> None:
+def _judge(points: np.ndarray, bounds: np.ndarray, model: Model) -> None:
     """Take from each track's quality what linking, which sees one point at a time, cannot know."""
     for index in range(len(bounds) - 1):
         track, height, trust = points[bounds[index] : bounds[index + 1]], 0.0, 0.0
         for point in track:
-            weight = 1 / (point.brightness_variance + (model.flicker * point.level) ** 2)
+            weight = 1 / brightness_noise(point, point.level, model)
             height, trust = height + weight * point.brightness, trust + weight
         _, _, usualness = weigh_brightness(height / trust, 1 / trust, model)
         for point in track:

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import Record, kernel, part
-from napari_pctrack.kernels.threads import side_by_side
+from napari_pctrack.kernels.jit import kernel, part
+from napari_pctrack.kernels.records import copy_shared
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.tracking.linking.kalman import (
     JOINT,
     PARTS,
@@ -20,34 +21,45 @@ from napari_pctrack.tracking.linking.kalman import (
     summarise,
     turn,
 )
-from napari_pctrack.tracking.state.appearance import drift_of, limit_width, range_of, weigh_brightness
-from napari_pctrack.tracking.state.records import SPOT, by_track
+from napari_pctrack.tracking.state.appearance import (
+    brightness_noise,
+    drift_of,
+    limit_width,
+    weigh_brightness,
+    widest_variance,
+    width_noise,
+)
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.points import Smoothed, by_track, track_bounds
+
+_WORTH_A_THREAD = 2000  # rows. Fewer are done before a thread has started
+# The weight that a row loses with each tick, in drifts of the level, and at most: noise against lag.
+_FADING, _FASTEST_FADING = 2, 0.3
 
 
-def track_bounds(spots: np.ndarray) -> np.ndarray:
-    """Where each track begins among spots in order of track, and then their number."""
-    if not len(spots):
-        return np.zeros(1, int)
-    return np.concatenate([[0], np.flatnonzero(np.diff(spots["track"])) + 1, [len(spots)]])
-
-
-def smooth(points: np.ndarray, model: Record, margin: int = 0, threads: int = 1, move: bool = True) -> np.ndarray:
-    """A row for each tick of each track, and `margin` more at each end. Unseen rows have visible = 0.
+def smooth(points: np.ndarray, model: Model, margin: int = 0, threads: int = 1, move: bool = True) -> np.ndarray:
+    """A Smoothed row for each tick of each track, and `margin` more at each end. Unseen rows have visible = 0.
 
     `position` rests on the whole track, and `prior` on all of it but the row's own frame.
     Unless `move`, the points that were seen keep the positions that their filters gave them.
     """
     points = by_track(points)
     bounds = track_bounds(points)
-    lengths = points["tick"][bounds[1:] - 1] - points["tick"][bounds[:-1]] + 1 + 2 * margin
-    rows = np.zeros(lengths.sum(), SPOT)
-    lengths, starts = lengths.astype(np.int64), np.append(0, np.cumsum(lengths))
-    shares = np.searchsorted(starts, np.linspace(0, len(rows), min(threads, len(rows) // 2000 + 1) + 1))
+    ticks, counts = points["tick"], np.diff(bounds)
+    firsts = ticks[bounds[:-1]] - margin
+    lengths = (ticks[bounds[1:] - 1] + margin + 1 - firsts).astype(np.int64)
+    starts = np.append(0, np.cumsum(lengths))
+    rows = Smoothed.zeros(starts[-1])
+    copy_shared(points, rows, ticks + np.repeat(starts[:-1] - firsts, counts))
+    rows["tick"] = np.arange(len(rows)) + np.repeat(firsts - starts[:-1], lengths)
+    for name in ("track", "quality"):
+        rows[name] = np.repeat(points[name][bounds[:-1]], lengths)
+    shares = np.searchsorted(starts, np.linspace(0, len(rows), min(threads, len(rows) // _WORTH_A_THREAD + 1) + 1))
 
     def run(share: tuple[int, int]) -> None:
-        _smooth_all(points, bounds[share[0] :], margin, lengths[slice(*share)], model, rows[starts[share[0]] :])
+        _smooth_all(rows[starts[share[0]] :], lengths[slice(*share)], margin, model)
 
-    side_by_side(run, list(pairwise(shares)))
+    in_parallel(run, list(pairwise(shares)))
     if not move:
         seen = rows["visible"] > 0
         rows["position"][seen], rows["variance"][seen] = points["position"], points["variance"]
@@ -55,21 +67,13 @@ def smooth(points: np.ndarray, model: Record, margin: int = 0, threads: int = 1,
 
 
 @kernel
-def _smooth_all(
-    points: np.ndarray, bounds: np.ndarray, margin: int, lengths: np.ndarray, model: Record, rows: np.ndarray
-) -> None:
+def _smooth_all(rows: np.ndarray, lengths: np.ndarray, margin: int, model: Model) -> None:
     longest = lengths.max() if len(lengths) else 0
     beliefs = np.empty((2 + longest, belief_rows(model.axes), PARTS), np.float32)
     joint, sums, done = np.empty(JOINT, np.float32), np.empty((longest, 4)), 0
-    for index, length in enumerate(lengths):
-        track, first = rows[done : done + length], points[bounds[index]]
-        for offset, row in enumerate(track):
-            row.track, row.tick, row.quality = first.track, first.tick - margin + offset, first.quality
-        for source in range(bounds[index], bounds[index + 1]):
-            track[points[source].tick - first.tick + margin] = points[source]
-        for row in track:
-            row.filter = row.track
-        _smooth_positions(track, first.peak, model, beliefs[2:], beliefs[0], beliefs[1], joint)
+    for length in lengths:
+        track = rows[done : done + length]
+        _smooth_positions(track, track[margin].peak, model, beliefs[2:], beliefs[0], beliefs[1], joint)
         _smooth_appearance(track, model, sums)
         done += length
 
@@ -78,7 +82,7 @@ def _smooth_all(
 def _smooth_positions(
     track: np.ndarray,
     origin: np.ndarray,
-    model: Record,
+    model: Model,
     ahead: np.ndarray,
     belief: np.ndarray,
     turned: np.ndarray,
@@ -93,7 +97,7 @@ def _smooth_positions(
     for row in track:  # the last that was seen
         origin = row.peak if row.visible else origin
     start(belief, origin, model)
-    widest = (range_of(model) / 3) ** 2
+    widest = widest_variance(model)
     for index in range(len(track) - 1, -1, -1):
         row = track[index]
         predict(belief, model)
@@ -111,9 +115,9 @@ def _smooth_positions(
 
 
 @part
-def _smooth_appearance(track: np.ndarray, model: Record, sums: np.ndarray) -> None:
+def _smooth_appearance(track: np.ndarray, model: Model, sums: np.ndarray) -> None:
     """Each row's level and width: a mean over the track, in which farther rows count for less."""
-    fade = 1 - min(drift_of(model) * 2, 0.3)
+    fade = 1 - min(drift_of(model) * _FADING, _FASTEST_FADING)
     for direction in (1, -1):
         heights = trust = widths = width_trust = 0.0
         for step in range(len(track)):
@@ -123,9 +127,9 @@ def _smooth_appearance(track: np.ndarray, model: Record, sums: np.ndarray) -> No
             if direction == 1:
                 sums[index, 0], sums[index, 1], sums[index, 2], sums[index, 3] = heights, trust, widths, width_trust
             if row.visible:
-                weight = 1 / (row.brightness_variance + (model.flicker * row.level) ** 2)
+                weight = 1 / brightness_noise(row, row.level, model)
                 heights, trust = heights + weight * row.brightness, trust + weight
-                weight = 1 / (row.widths_variance[0] + 0.1 * model.width_spread**2)
+                weight = 1 / width_noise(row, model)
                 widths, width_trust = widths + weight * row.widths[0], width_trust + weight
             if direction == -1:
                 weight = trust + sums[index, 1] + 1e-30
@@ -136,7 +140,7 @@ def _smooth_appearance(track: np.ndarray, model: Record, sums: np.ndarray) -> No
 
 
 @kernel
-def motion_log_likelihoods(points: np.ndarray, model: Record) -> np.ndarray:
+def motion_log_likelihoods(points: np.ndarray, model: Model) -> np.ndarray:
     """How well the model's motion predicts each point from the earlier ones. Points are in order of track."""
     belief, logs = np.empty((belief_rows(model.axes), PARTS), np.float32), np.zeros(len(points))
     for index, point in enumerate(points):

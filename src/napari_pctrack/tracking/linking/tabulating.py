@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from napari_pctrack.kernels.jit import Record
 from napari_pctrack.table import axes_of, axis_names, no_tracks
 from napari_pctrack.tracking.linking.smoothing import smooth
+from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Timeline
 
 _SHARED_FRAMES = 3  # two tracks that coincide for this long are on one spot, not crossing
+SAME_SPOT = 0.8  # spot widths within which two tracks coincide: closer than any two that can be told apart
 
 
-def tabulate(points: np.ndarray, model: Record, timeline: Timeline, smoothed: bool, threads: int = 1) -> pd.DataFrame:
+def tabulate(points: np.ndarray, model: Model, timeline: Timeline, smoothed: bool, threads: int = 1) -> pd.DataFrame:
     """A row for each frame of each track. Without smoothing, a point stays where its filter put it."""
     axes = axis_names(model.axes)
     if not len(points):
@@ -29,7 +30,7 @@ def tabulate(points: np.ndarray, model: Record, timeline: Timeline, smoothed: bo
         "frame": starts,
         **{name: inside[:, "xyz".index(name)] for name in axes},
         **{f"{name}_sd": np.sqrt(rows["variance"][:, "xyz".index(name)]) for name in axes},
-        "brightness": np.maximum(rows["brightness"], 0).astype(float) * abs(timeline.footage.units.scale),
+        "brightness": np.maximum(rows["brightness"], 0).astype(float) * abs(timeline.observations.units.scale),
         "ess": rows["ess"],
         "dark": rows["visible"] < 0.5,
         **{name: rows[name] for name in ("evidence", "directed", "doubt", "quality")},
@@ -40,23 +41,23 @@ def tabulate(points: np.ndarray, model: Record, timeline: Timeline, smoothed: bo
     return table
 
 
-def stitch(chapters: list[pd.DataFrame], seams: list[int], radius: float) -> pd.DataFrame:
+def stitch(segments: list[pd.DataFrame], seams: list[int], radius: float) -> pd.DataFrame:
     """Join the tables of overlapping stretches of a movie. Tracks that coincide in a seam's frame are one."""
     if not seams:
-        return chapters[0]
+        return segments[0]
     pieces: list[pd.DataFrame] = []
     next_id = 0
-    for chapter, after, until in zip(chapters, [-1, *seams], [*seams, np.inf], strict=True):
-        lengths = chapter.frame.groupby(chapter.track_id).transform("size")
-        ids = pd.Series(np.arange(chapter.track_id.nunique()) + next_id, chapter.track_id.unique())
+    for segment, after, until in zip(segments, [-1, *seams], [*seams, np.inf], strict=True):
+        lengths = segment.frame.groupby(segment.track_id).transform("size")
+        ids = pd.Series(np.arange(segment.track_id.nunique()) + next_id, segment.track_id.unique())
         next_id += len(ids)
-        if pieces and len(meeting := chapter[chapter.frame == after]):
+        if pieces and len(meeting := segment[segment.frame == after]):
             earlier = pd.Series(known_track_at(meeting, pieces[-1], radius), meeting.track_id)
             ids.update(earlier[(earlier >= 0) & ~earlier.duplicated()])
-        piece = chapter.assign(track_id=chapter.track_id.map(ids), quality=chapter.quality / lengths)
+        piece = segment.assign(track_id=segment.track_id.map(ids), quality=segment.quality / lengths)
         pieces.append(piece[(piece.frame > after) & (piece.frame <= until)])
     columns, order = {}, np.argsort(np.concatenate([piece.track_id for piece in pieces]), kind="stable")
-    for name in chapters[0]:  # one at a time, to spare memory
+    for name in segments[0]:  # one at a time, to spare memory
         columns[name] = np.concatenate([piece.pop(name) for piece in pieces])[order]
     columns["quality"] = np.bincount(columns["track_id"], columns["quality"])[columns["track_id"]]
     return pd.DataFrame(columns, copy=False)
@@ -86,7 +87,7 @@ def known_track_at(tracks: pd.DataFrame, known: pd.DataFrame, radius: float) -> 
     known = known[known.frame.between(tracks.frame.min(), tracks.frame.max())].dropna(subset=columns)
     if known.empty:
         return np.full(len(tracks), -1)
-    apart = (10 * radius, *(1,) * (len(columns) - 1))
+    apart = (2 * radius, *(1,) * (len(columns) - 1))  # so that other frames are out of reach
     tree = cKDTree(known[columns].to_numpy(float) * apart, balanced_tree=False, compact_nodes=False)
     _, index = tree.query(tracks[columns].to_numpy(float) * apart, distance_upper_bound=radius)
     return np.append(known.track_id.to_numpy(), -1)[index]

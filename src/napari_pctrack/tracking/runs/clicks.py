@@ -8,9 +8,9 @@ import pandas as pd
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.table import axis_names, no_tracks
-from napari_pctrack.tracking.linking.tabulating import doubling, inside_region, known_track_at
+from napari_pctrack.tracking.linking.tabulating import SAME_SPOT, doubling, inside_region, known_track_at
 from napari_pctrack.tracking.runs.jobs import Job, Setup
-from napari_pctrack.tracking.runs.one_spot import Pursuit
+from napari_pctrack.tracking.runs.one_spot import OneSpot
 
 DIRECTIONS = {"both": (1, -1), "forward": (1,), "backward": (-1,)}
 
@@ -55,18 +55,18 @@ class Clicks(Job):
         super().__init__(setup)
         self._starts, self._directions, self._known, self._region = starts, DIRECTIONS[direction], known, region
         self._done: list[pd.DataFrame] = []
-        self._current: tuple[Pursuit, np.ndarray] | None = None
+        self._current: tuple[OneSpot, np.ndarray] | None = None
 
     def run(self) -> Iterator[tuple[str, float]]:
         for index, start in enumerate(self._starts):
             if self._region is not None and not inside_region(self._as_row(start), self._region).item():
                 self.notes.append(f"The start at {describe(start)} is outside the region, and was left out.")
                 continue
-            pursuit = Pursuit(self.setup, int(start[0]), np.append(start[:0:-1], 0)[:3], self._directions)
-            pursuit.tally, self._current = self.tally, (pursuit, start)
-            for stage, fraction in pursuit.run():
+            job = OneSpot(self.setup, int(start[0]), np.append(start[:0:-1], 0)[:3], self._directions)
+            job.tally, self._current = self.tally, (job, start)
+            for stage, fraction in job.run():
                 yield stage, (index + fraction) / len(self._starts)
-            track, note = self._track(pursuit, start)
+            track, note = self._track(job, start)
             self._done.append(track)
             self.notes += [note] * bool(note)
             self._current = None
@@ -79,15 +79,15 @@ class Clicks(Job):
     def _as_row(self, start: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame([start], columns=["frame", *axis_names(self.model.axes)])
 
-    def _track(self, pursuit: Pursuit, start: np.ndarray) -> tuple[pd.DataFrame, str]:
+    def _track(self, job: OneSpot, start: np.ndarray) -> tuple[pd.DataFrame, str]:
         """The stretch around the start that keeps within the region and off the known tracks, or why there is none."""
-        track = pursuit.tracks()
+        track = job.tracks()
         if track.empty:
             return track, f"No spot near {describe(start)}. Start closer to one, or in a frame where it is clearer."
         here = int((track.frame - start[0]).abs().argmin())
         barred = np.zeros(len(track), bool) if self._region is None else ~inside_region(track, self._region).to_numpy()
         if self._known is not None:
-            radius = 0.8 * self.model.sigma[0]
+            radius = SAME_SPOT * self.model.sigma[0]
             doubled = doubling(track, self._known, radius).to_numpy()
             if doubled[here]:
                 other = known_track_at(track.iloc[[here]], self._known, radius)[0]

@@ -10,16 +10,15 @@ from itertools import chain, count, islice, takewhile
 
 import numpy as np
 
-from napari_pctrack.kernels.threads import in_tandem, one_ahead
-from napari_pctrack.tracking.filters.bank import Sweep
+from napari_pctrack.kernels.threads import in_tandem, prefetched
+from napari_pctrack.tracking.filters.bank import FilterBank
 from napari_pctrack.tracking.passes import birth_threshold, retrace, search
-from napari_pctrack.tracking.runs.jobs import Job
+from napari_pctrack.tracking.runs.jobs import SECOND_IDS, Job
 from napari_pctrack.tracking.state.observations import Timeline
 
 _SHORTEST, _LONGEST = 48, 200  # frames that the search takes in hand at a time, where the movie has more
-_WORTH_HALVING = 24  # frames
+_WORTH_HALVING = 24  # frames. With fewer, the run-up costs what the second thread saves
 _RUN_UP = 3  # ticks beyond the middle, in which the half that starts there finds its spots
-_SECOND_IDS = 2**30
 
 
 class Halves:
@@ -32,27 +31,27 @@ class Halves:
 
     def search(self, most_points: int) -> Generator[np.ndarray, None, None]:
         """Forward from tick 0, to the last frame or until there are about that many points."""
-        spans, model, footage = self.timeline.spans, self._job.model, self._setup.footage
-        sweep, free_id = self._new_sweep(0), _SECOND_IDS
+        spans, model, observations = self.timeline.spans, self._job.model, self._setup.observations
+        bank, free_id = self._new_bank(0), SECOND_IDS
         start, tick, found = spans[0].start, 0, 0
-        while start < footage.frames.stop:
-            in_each_tick = found / tick if tick else model.density * footage.box.area * model.extent[2]
+        while start < observations.frames.stop:
+            in_each_tick = found / tick if tick else model.density * observations.box.area * model.extent[2]
             room = (most_points - found) / max(in_each_tick, 1)
             if room < _SHORTEST <= tick:
                 return
             stop = start + int(np.clip(room, _SHORTEST, _LONGEST))
-            stop = stop if stop + _SHORTEST <= footage.frames.stop else footage.frames.stop
-            later = Timeline(footage, (start + stop) // 2)
+            stop = stop if stop + _SHORTEST <= observations.frames.stop else observations.frames.stop
+            later = Timeline(observations, (start + stop) // 2)
             if stop - start >= _WORTH_HALVING and later.spans[0].start > start:
-                first, sweep = sweep, self._new_sweep(free_id)
-                batch = self._search_both(first, tick, sweep, later, stop)
+                first, bank = bank, self._new_bank(free_id)
+                batch = self._search_both(first, tick, bank, later, stop)
             else:
-                first, batch = None, self._search(sweep, self.timeline, _ticks(self.timeline, tick, stop), 1)
+                first, batch = None, self._search(bank, self.timeline, _ticks(self.timeline, tick, stop), 1)
             with closing(batch):
                 for points in batch:
                     start, tick, found = spans[tick].stop, tick + 1, found + len(points)
                     yield points
-            free_id = first.next_track if first else free_id
+            free_id = first.next_source if first else free_id
 
     def retrace(self, guides: dict[int, np.ndarray], last: int) -> Generator[np.ndarray, None, None]:
         """Backward from the last tick."""
@@ -65,7 +64,7 @@ class Halves:
         return in_tandem(self._retrace(guides, range(last, middle, -1), 2), earlier, self._setup.threads)
 
     def _search_both(
-        self, first: Sweep, tick: int, second: Sweep, later: Timeline, stop: int
+        self, first: FilterBank, tick: int, second: FilterBank, later: Timeline, stop: int
     ) -> Generator[np.ndarray, None, None]:
         """`later` counts from the middle, whose tick is not known until the first half has been read."""
         run_up = list(islice(later.walk(-1), _RUN_UP + 1))[:0:-1]
@@ -83,26 +82,26 @@ class Halves:
                 yield points
 
     def _search(
-        self, sweep: Sweep, timeline: Timeline, ticks: Iterable[int], halves: int
+        self, bank: FilterBank, timeline: Timeline, ticks: Iterable[int], halves: int
     ) -> Generator[np.ndarray, None, None]:
         threshold = birth_threshold(self._job.model, self._setup.asked.sensitivity)
-        sweep.threads = max(self._setup.threads // halves, 1)
-        with closing(one_ahead(((tick, timeline.scene(tick)) for tick in ticks), sweep.threads)) as scenes:
+        bank.threads = max(self._setup.threads // halves, 1)
+        with closing(prefetched(((tick, timeline.scene(tick)) for tick in ticks), bank.threads)) as scenes:
             for tick, scene in scenes:
-                yield search(sweep, scene, tick, threshold)
+                yield search(bank, scene, tick, threshold)
                 self.frames_done += len(timeline.spans[tick]) * (tick >= 0)
 
     def _retrace(self, guides: dict[int, np.ndarray], ticks: range, halves: int) -> Generator[np.ndarray, None, None]:
-        sweep = self._new_sweep(0)
-        sweep.threads = max(self._setup.threads // halves, 1)
-        with closing(one_ahead(((tick, self.timeline.scene(tick)) for tick in ticks), sweep.threads)) as scenes:
-            steps = retrace(sweep, guides, ticks, lambda wanted: next(s for tick, s in scenes if tick == wanted))
+        bank = self._new_bank(0)
+        bank.threads = max(self._setup.threads // halves, 1)
+        with closing(prefetched(((tick, self.timeline.scene(tick)) for tick in ticks), bank.threads)) as scenes:
+            steps = retrace(bank, guides, ticks, lambda wanted: next(s for tick, s in scenes if tick == wanted))
             for tick, points in zip(ticks, steps, strict=True):
                 self.frames_done += len(self.timeline.spans[tick])
                 yield points
 
-    def _new_sweep(self, first_id: int) -> Sweep:
-        return self._job.new_sweep(self._setup.particles, first_track=first_id)
+    def _new_bank(self, first_id: int) -> FilterBank:
+        return self._job.new_bank(self._setup.particles, first_source=first_id)
 
 
 def _ticks(timeline: Timeline, first: int, stop: int) -> Iterator[int]:

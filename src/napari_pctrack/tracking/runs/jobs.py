@@ -7,18 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.kernels.jit import Record
 from napari_pctrack.settings import Settings
-from napari_pctrack.tracking.filters.bank import Sweep
-from napari_pctrack.tracking.state.observations import Footage
+from napari_pctrack.tracking.filters.bank import FilterBank
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.observations import Observations
+
+SECOND_IDS = 2**30  # a run's second bank numbers its filters from here, so that the two share no number
 
 
 @dataclass(frozen=True)
 class Setup:
     """A movie, learned."""
 
-    footage: Footage
-    model: Record
+    observations: Observations
+    model: Model
     asked: Settings  # as the user gave them
     particles: int
     threads: int
@@ -38,5 +40,5 @@ class Job(ABC):
     def tracks(self) -> pd.DataFrame:
         """What it has so far."""
 
-    def new_sweep(self, particles: int, threads: int = 1, first_track: int = 0) -> Sweep:
-        return Sweep(self.model, particles, threads, first_track, self.tally)
+    def new_bank(self, particles: int, threads: int = 1, first_source: int = 0) -> FilterBank:
+        return FilterBank(self.model, particles, threads, first_source, self.tally)

@@ -7,25 +7,40 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.kernels.jit import Record
+from napari_pctrack.kernels.records import pick
+from napari_pctrack.models.background import BACKGROUND_REACH
 from napari_pctrack.models.spot import Scene
-from napari_pctrack.tracking.filters.bank import CROWDED, Sweep
-from napari_pctrack.tracking.filters.births import find_births, size_up
+from napari_pctrack.tracking.filters.bank import CROWDED, FilterBank
+from napari_pctrack.tracking.filters.births import find_births, fit_newborn
+from napari_pctrack.tracking.filters.live import SETTLED, Filter
 from napari_pctrack.tracking.linking.links import relink
-from napari_pctrack.tracking.linking.quality import believable
-from napari_pctrack.tracking.linking.smoothing import smooth, track_bounds
+from napari_pctrack.tracking.linking.quality import confirmed
+from napari_pctrack.tracking.linking.smoothing import smooth
 from napari_pctrack.tracking.linking.tabulating import tabulate
 from napari_pctrack.tracking.passes import MARGIN, birth_threshold, make_guides, retrace
-from napari_pctrack.tracking.runs.jobs import Job, Setup
+from napari_pctrack.tracking.runs.jobs import SECOND_IDS, Job, Setup
 from napari_pctrack.tracking.state.appearance import range_of
-from napari_pctrack.tracking.state.assumptions import copy_model, default_particles
+from napari_pctrack.tracking.state.assumptions import default_particles
+from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Timeline
-from napari_pctrack.tracking.state.records import SETTLED, SPOT, join, pick
+from napari_pctrack.tracking.state.points import Point, track_bounds
 
 _VOUCHED = -1.0  # the quality that a clicked track needs: less than an unprompted one, since a user saw it
-_BENEFIT_OF_DOUBT = 0.7  # likewise, the share of the toll for texture that it pays
-_RELINK_EVERY = 3  # ticks
+_BENEFIT_OF_DOUBT = 0.7  # likewise, the share of the penalty for texture that it pays
+_RELINK_EVERY = 3  # ticks: sooner costs time; later lets the window follow the wrong spot
 _HINDSIGHT = 9  # ticks after which a link counts as settled, for steering the window
+_STEERS = -6  # the quality from which a young track may steer it
+_LEAST_SENSITIVITY = 0.7  # for births in the window, where a missed neighbour could take the track
+_PATIENCE = 2  # ticks past the longest gap, in which relinking may still find the spot
+_FORWARD_SHARE = 0.7  # of the time, for the progress bar
+_RANGES, _WIDTHS = 1.3, 5  # the window holds whatever can reach the spot in a step, and the light of that
+_CLICK_PIXELS, _CLICK_WIDTHS = 5.0, 2  # how far a hand misses a small spot, and a large one
+_CLICK_DEVIATIONS = 3.5  # in that radius
+_CLICK_IN_Z = 0.7  # the weight of a miss in z, where it is hard to click
+_CLICK_TICKS, _PER_TICK = 2, 3  # how far beyond its ends a track can be meant, and the log odds that each tick costs
+_SURE_ENOUGH = 8  # the quality beyond which a better track is no likelier to be the one meant
+_ON_A_PEAK = 0.7  # of the radius: a start farther from every peak gets a filter of its own
+_MEASURABLE = 2  # standard deviations of height, below which a start is taken to have the usual brightness
 
 
 @dataclass(frozen=True)
@@ -36,46 +51,51 @@ class Mark:
     position: np.ndarray  # (x, y, z)
 
 
-def click_radius(model: Record) -> float:
+def click_radius(model: Model) -> float:
     """How far from a spot a start may be, px."""
-    return max(5.0, 2 * model.sigma[0])
+    return max(_CLICK_PIXELS, _CLICK_WIDTHS * model.sigma[0])
 
 
-def track_at(points: np.ndarray, mark: Mark, model: Record) -> np.ndarray:
+def track_at(points: np.ndarray, mark: Mark, model: Model) -> np.ndarray:
     """The points of the track that the mark most likely means, if any. Points are in order of track."""
     best, choice, radius = -np.inf, points[:0], click_radius(model)
     bounds, ticks, peaks = track_bounds(points), points["tick"], points["peak"]
-    scale = np.minimum(model.sigma[0] / model.sigma, 1) * (1, 1, 0.7)  # it is hard to click in z
-    slack = min(model.max_gap, 2)
+    scale = np.minimum(model.sigma[0] / model.sigma, 1) * (1, 1, _CLICK_IN_Z)
+    slack = min(model.max_gap, _CLICK_TICKS)
     for first, stop in pairwise(bounds.tolist()):
         outside = max(ticks[first] - mark.tick, mark.tick - ticks[stop - 1], 0)
         if outside > slack or np.abs(peaks[first:stop] - mark.position).min(axis=0)[:2].max() > 3 * radius:
             continue
         there = np.array([np.interp(mark.tick, ticks[first:stop], peaks[first:stop, axis]) for axis in range(3)])
         distance = np.linalg.norm((there - mark.position) * scale)
-        score = min(points["quality"][first], 8) / 2 - 3 * outside - 0.5 * (3.5 * distance / radius) ** 2
+        miss = _CLICK_DEVIATIONS * distance / radius
+        score = min(points["quality"][first], _SURE_ENOUGH) / 2 - _PER_TICK * outside - 0.5 * miss**2
         if distance <= radius and score > best:
             best, choice = score, points[first:stop]
     return choice
 
 
-class Pursuit(Job):
+class OneSpot(Job):
     def __init__(self, setup: Setup, frame: int, position: np.ndarray, directions: tuple[int, ...]) -> None:
-        super().__init__(replace(setup, model=copy_model(setup.model)))
-        self.model.toll *= _BENEFIT_OF_DOUBT
-        self.model.still_toll *= _BENEFIT_OF_DOUBT
-        self._timeline, self._start, self._directions = Timeline(setup.footage, frame), Mark(0, position), directions
+        super().__init__(replace(setup, model=setup.model.clone()))
+        self.model.clutter_penalty *= _BENEFIT_OF_DOUBT
+        self.model.still_penalty *= _BENEFIT_OF_DOUBT
+        self._timeline, self._start, self._directions = (
+            Timeline(setup.observations, frame),
+            Mark(0, position),
+            directions,
+        )
         self._found: list[np.ndarray] = []
-        self._reach = 1.3 * range_of(self.model) + 5 * self.model.sigma[0]
+        self._reach = _RANGES * range_of(self.model) + _WIDTHS * self.model.sigma[0]
         self._close = 0.5 * range_of(self.model) + CROWDED * self.model.sigma[0]
         self._others = min(setup.particles, default_particles(self.model))
 
     def run(self) -> Iterator[tuple[str, float]]:
-        frames, done = len(self.setup.footage.frames), 0
+        frames, done = len(self.setup.observations.frames), 0
         for direction in self._directions:
             for _ in self._follow(direction):
                 done += 1
-                yield "Following the spot", 0.7 * min(done / frames, 1)
+                yield "Following the spot", _FORWARD_SHARE * min(done / frames, 1)
         points = self._linked()
         path = smooth(track_at(points, self._start, self.model), self.model, MARGIN)
         path = pick(path, np.isin(path["tick"], list(self._timeline.spans)))
@@ -87,11 +107,12 @@ class Pursuit(Job):
         for tick in guides.keys() & ticks:  # a second look at a far neighbour would change nothing for this spot
             distances = np.abs(guides[tick]["position"] - path["position"][tick - first])[:, :2].max(axis=1)
             guides[tick]["role"][distances > self._close] = SETTLED
+            guides[tick]["particles"][guides[tick]["source"] == path["track"][0]] = self.setup.particles
         for points in retrace(
-            self.new_sweep(self._others), guides, ticks, lambda tick: self._scene(tick, path["position"][tick - first])
+            self.new_bank(self._others), guides, ticks, lambda tick: self._scene(tick, path["position"][tick - first])
         ):
             again.append(points)
-            yield "Going back over it", 0.7 + 0.3 * len(again) / len(ticks)
+            yield "Going back over it", _FORWARD_SHARE + (1 - _FORWARD_SHARE) * len(again) / len(ticks)
         self._found = again
 
     def tracks(self) -> pd.DataFrame:
@@ -99,11 +120,13 @@ class Pursuit(Job):
         return tabulate(points, self.model, self._timeline, self.setup.asked.smooth)
 
     def _linked(self) -> np.ndarray:
-        return believable(relink(join(self._found), self.model, self._timeline.ticks), self.model, _VOUCHED)
+        return confirmed(relink(Point.join(self._found), self.model, self._timeline.ticks), self.model, _VOUCHED)
 
     def _scene(self, tick: int, centre: np.ndarray) -> Scene:
-        margin = 12 * self.model.sigma[0]  # for the background
-        return self._timeline.scene(tick, self.setup.footage.box.around(centre[0], centre[1], self._reach + margin))
+        margin = BACKGROUND_REACH * self.model.sigma[0]
+        return self._timeline.scene(
+            tick, self.setup.observations.box.around(centre[0], centre[1], self._reach + margin)
+        )
 
     def _near(self, spots: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return pick(spots, np.abs(spots["position"][:, :2] - centre[:2]).max(axis=1) < self._reach)
@@ -112,49 +135,49 @@ class Pursuit(Job):
         """One way from the start. `lead` is the filter that seems to be on the spot, as linking keeps checking."""
         model = self.model
         recent: list[np.ndarray] = []
-        sweep = self.new_sweep(self._others, self.setup.threads, first_track=0 if direction > 0 else 2**30)
-        threshold = birth_threshold(model, max(self.setup.asked.sensitivity, 0.7))
+        bank = self.new_bank(self._others, self.setup.threads, first_source=0 if direction > 0 else SECOND_IDS)
+        threshold = birth_threshold(model, max(self.setup.asked.sensitivity, _LEAST_SENSITIVITY))
         mark, centre, lead, last_seen = self._start, self._start.position, -1, 0
         for tick in self._timeline.walk(direction):
             scene = self._scene(tick, centre)
-            sweep.spots = self._near(sweep.spots, centre)
-            sweep.spots["particles"] = np.where(sweep.spots["filter"] == lead, self.setup.particles, self._others)
-            sweep.begin(scene, tick)
+            bank.spots = self._near(bank.spots, centre)
+            bank.spots["particles"] = np.where(bank.spots["source"] == lead, self.setup.particles, self._others)
+            bank.begin(scene, tick)
             newborn = self._near(find_births(scene, model, threshold), centre)
             if tick == 0:
-                newborn, lead = self._with_start(newborn, scene, sweep)
-            sweep.add(newborn)
-            points = sweep.end()
+                newborn, lead = self._with_start(newborn, scene, bank)
+            bank.add(newborn)
+            points = bank.end()
             if tick or direction == self._directions[0]:
                 self._found.append(points)
             recent = [*recent[-_HINDSIGHT - model.max_gap :], points]
-            if (mine := pick(points, points["filter"] == lead)).size:
+            if (mine := pick(points, points["source"] == lead)).size:
                 centre, last_seen = mine["position"][0], tick
             if tick and (tick % _RELINK_EVERY == 0 or not mine.size):
                 ticks = sorted((tick, tick - direction * (len(recent) - 1)))
-                linked = believable(relink(join(recent), model, (ticks[0], ticks[1]), rounds=1), model, -6)
+                linked = confirmed(relink(Point.join(recent), model, (ticks[0], ticks[1]), rounds=1), model, _STEERS)
                 if (track := track_at(linked, mark, model)[::direction]).size:
-                    lead, centre, last_seen = track["filter"][-1], track["position"][-1], track["tick"][-1]
+                    lead, centre, last_seen = track["source"][-1], track["position"][-1], track["tick"][-1]
                     settled = track[max(len(track) - _HINDSIGHT + _RELINK_EVERY, 0)]
                     if (settled["tick"] - mark.tick) * direction > 0:
                         mark = Mark(int(settled["tick"]), settled["peak"])
                 elif mine.size:
                     mark = Mark(tick, centre)
-            if abs(tick - last_seen) > model.max_gap + 2:
+            if abs(tick - last_seen) > model.max_gap + _PATIENCE:
                 return
             yield
 
-    def _with_start(self, newborn: np.ndarray, scene: Scene, sweep: Sweep) -> tuple[np.ndarray, int]:
+    def _with_start(self, newborn: np.ndarray, scene: Scene, bank: FilterBank) -> tuple[np.ndarray, int]:
         """The first filters, with one at the start even if no peak shows there, and the number that it will get."""
         distances = np.linalg.norm(newborn["position"] - self._start.position, axis=1)
-        if not (distances < 0.7 * click_radius(self.model)).any():
-            extra = np.zeros(1, SPOT)
+        if not (distances < _ON_A_PEAK * click_radius(self.model)).any():
+            extra = Filter.zeros(1)
             extra["prior"] = self._start.position
-            size_up(extra[0], scene, self.model)
+            fit_newborn(extra[0], scene, self.model)
             extra["prior_variance"] += 1
-            if extra["level"][0] < 2 * np.sqrt(extra["level_variance"][0]):  # too faint in this frame to measure
+            if extra["level"][0] < _MEASURABLE * np.sqrt(extra["level_variance"][0]):
                 extra["level"] = self.model.brightness
-            newborn, distances = join([newborn, extra]), np.append(distances, 0)
+            newborn, distances = Filter.join([newborn, extra]), np.append(distances, 0)
         index = int(distances.argmin())
         newborn["existence"][index], newborn["particles"][index] = 0.5, self.setup.particles
-        return newborn, sweep.next_track + index
+        return newborn, bank.next_source + index

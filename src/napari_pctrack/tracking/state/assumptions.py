@@ -1,22 +1,32 @@
 """Between the user's settings, in counts and napari's axis order, and the model that kernels read."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.filtering.exchange import EXCHANGES
 from napari_pctrack.filtering.resampling import RESAMPLERS
-from napari_pctrack.kernels.jit import Record
 from napari_pctrack.kernels.threads import usable_cores
 from napari_pctrack.models.camera import Camera, Units
-from napari_pctrack.models.motion import DIRECTED, WANDERING
+from napari_pctrack.models.motion import DIRECTED, WANDERING, Motion
+from napari_pctrack.models.spot import flank_information
 from napari_pctrack.settings import Settings
-from napari_pctrack.tracking.state.records import MODEL, new_record, record_at
+from napari_pctrack.tracking.state.model import Model
 
 RARE = 0.005  # the least share of any mode of motion, so that a surprising step is never impossible
 _PARTICLES_TOLD = 6  # to each neighbour, as in the paper on multiple filters
+_PLAIN = 8  # standard deviations of the matched filter, from which a spot is the only peak in reach
+_MOST_DIMMING = 0.5  # of the log brightness: a wide spread is mostly a few bright spots, not many dim ones
+_FOR_PLAIN, _FOR_DIM = 48, 160  # particles for each axis: time against the chance of missing the peak
+# A first model is wide, so that learning can go either way: steps from a bound molecule's to a motor's, in px,
+_FIRST_STEPS, _FIRST_STRETCH = (0.5, 1.5, 3.5), (1, 1, 0.6)  # fewer in z, where slices lie farther apart than pixels,
+_FIRST_PERSISTENCE, _FIRST_SWITCHING = 0.98, 0.1  # runs that are straight and last ten frames,
+_ANY_BRIGHTNESS, _ANY_WIDTH = 100, 0.4  # any brightness, widths within a factor of two,
+_FIRST_FLICKER, _FIRST_BLINK, _FIRST_LIFETIME, _FIRST_DENSITY = 0.15, 0.05, 30, 1e-4  # and an ordinary, sparse dye
+_LEAST_PERSISTENCE = 0.7  # of motion that the user calls directed: a course then lasts three frames
+_LONG_JUMP = 2  # times the wandering step: what the third mode covers in Brownian motion
+_KEEPS_COURSE, _MOSTLY = 0.5, 0.9  # the persistence, and the share of time, from which motion is reported as directed
 
 
 def per_axis(settings: Settings, name: str, axes: int) -> np.ndarray | None:
@@ -30,35 +40,32 @@ def per_axis(settings: Settings, name: str, axes: int) -> np.ndarray | None:
     return None if value is None else np.resize(np.atleast_1d(value)[::-1], 3).astype(float)
 
 
-def detectability(model: Record, height: float) -> float:
+def detectability(model: Model, height: float) -> float:
     """The matched filter's answer to a spot, in standard deviations of its noise."""
     return height * float(np.sqrt(np.prod(np.minimum(np.sqrt(np.pi) * model.sigma, model.extent)[: model.axes])))
 
 
-def default_particles(model: Record) -> int:
+def default_particles(model: Model) -> int:
     """A spot that is plain in every frame needs few. A dim one has several places where it might be."""
-    plain = detectability(model, model.brightness) * np.exp(-min(model.brightness_spread, 0.5)) > 8
-    return int(model.axes) * (48 if plain else 160)
+    plain = detectability(model, model.brightness) * np.exp(-min(model.brightness_spread, _MOST_DIMMING)) > _PLAIN
+    return int(model.axes) * (_FOR_PLAIN if plain else _FOR_DIM)
 
 
-def first_model(shape: tuple[int, ...], sigma: float, settings: Settings) -> Record:
+def first_model(shape: tuple[int, ...], sigma: float, settings: Settings) -> Model:
     """Open-minded assumptions, before anything is learned."""
-    model = new_record(MODEL)
+    model = Model.blank()
     model.axes, model.extent[:], model.sigma[:] = len(shape), (*shape[::-1], 1)[:3], sigma
-    model.brightness, model.brightness_spread, model.width_spread = 1, 100, 0.4
-    model.flicker, model.blink, model.lifetime, model.density = 0.15, 0.05, 30, 1e-4
+    model.brightness, model.brightness_spread, model.width_spread = 1, _ANY_BRIGHTNESS, _ANY_WIDTH
+    model.flicker, model.blink = _FIRST_FLICKER, _FIRST_BLINK
+    model.lifetime, model.density = _FIRST_LIFETIME, _FIRST_DENSITY
     motion = model.motion
-    motion.steps[:], motion.shares[:], motion.stretch[:] = (0.5, 1.5, 3.5), 1 / 3, (1, 1, 0.6)
-    motion.persistence, motion.switching = 0.98, 0.1
-    overrule(model, settings, Units(0, 1), light=False)
+    motion.steps[:], motion.shares[:], motion.stretch[:] = _FIRST_STEPS, 1 / 3, _FIRST_STRETCH
+    motion.persistence, motion.switching = _FIRST_PERSISTENCE, _FIRST_SWITCHING
+    apply_settings(model, settings, Units(0, 1), light=False)
     return model
 
 
-def copy_model(model: Record) -> Record:
-    return record_at(np.array([model], MODEL), 0)
-
-
-def overrule(model: Record, settings: Settings, units: Units, light: bool = True) -> None:
+def apply_settings(model: Model, settings: Settings, units: Units, light: bool = True) -> None:
     """Put what the user has set in place of what was learned."""
     model.max_gap = settings.max_gap
     if (sigma := per_axis(settings, "spot_sigma", model.axes)) is not None:
@@ -71,8 +78,8 @@ def overrule(model: Record, settings: Settings, units: Units, light: bool = True
         model.density = settings.density / model.extent.prod()
     if settings.lifetime is not None:
         model.lifetime = settings.lifetime
-    overrule_motion(model.motion, settings, model.axes)
-    options = model.filter
+    apply_motion_settings(model.motion, settings, model.axes)
+    options = model.options
     options.binned, options.at_centre = settings.method == "pcsir", settings.dummy == "centre"
     options.bin_size[:] = 0 if settings.bin_size is None else per_axis(settings, "bin_size", model.axes)
     options.resampler, options.resample_below = RESAMPLERS.index(settings.resampler), settings.resample_below
@@ -82,29 +89,29 @@ def overrule(model: Record, settings: Settings, units: Units, light: bool = True
     options.seed = settings.random_seed
 
 
-def overrule_motion(motion: Record, settings: Settings, axes: int) -> None:
+def apply_motion_settings(motion: Motion, settings: Settings, axes: int) -> None:
     shares, steps = motion.shares, motion.steps
     if settings.motion == "brownian":  # the third mode is left for rare long jumps
         shares[:] = (*(shares[:DIRECTED] / shares[:DIRECTED].sum() * (1 - RARE)), RARE)
         motion.persistence = 0
     elif settings.motion == "directed":
         shares[:] = RARE, RARE, 1 - 2 * RARE
-        motion.persistence = max(motion.persistence, 0.7)
+        motion.persistence = max(motion.persistence, _LEAST_PERSISTENCE)
     if (step := per_axis(settings, "step_size", axes)) is not None:
         steps[:DIRECTED] *= step[0] / brownian_step(motion)
         if isinstance(settings.step_size, tuple):
             motion.stretch[:] = step / step[0]
     if settings.motion == "brownian":
-        steps[DIRECTED] = 2 * steps[WANDERING]
+        steps[DIRECTED] = _LONG_JUMP * steps[WANDERING]
     elif settings.speed is not None:
         steps[DIRECTED] = settings.speed / np.linalg.norm(motion.stretch[:axes])
 
 
-def brownian_step(motion: Record) -> float:
+def brownian_step(motion: Motion) -> float:
     return float(np.sqrt(np.average(motion.steps[:DIRECTED] ** 2, weights=motion.shares[:DIRECTED])))
 
 
-def overrule_camera(camera: Camera, settings: Settings, units: Units) -> Camera:
+def apply_camera_settings(camera: Camera, settings: Settings, units: Units) -> Camera:
     if settings.noise is not None:
         camera = camera._replace(variance=1.0, floor=min(camera.floor, 1.0))
     if settings.gain is not None:
@@ -112,21 +119,21 @@ def overrule_camera(camera: Camera, settings: Settings, units: Units) -> Camera:
     return Camera(*map(float, camera))
 
 
-def default_sigma_xi(model: Record, camera: Camera) -> float:
+def default_sigma_xi(model: Model, camera: Camera) -> float:
     """Twice the noise on a spot's flank. Any sharper, and the noise that enters and leaves the window decides."""
     return 2 * float(np.sqrt(1 + 0.5 * camera.gain * model.brightness))
 
 
-def settings_used(settings: Settings, model: Record, units: Units, camera: Camera) -> Settings:
+def settings_used(settings: Settings, model: Model, units: Units, camera: Camera) -> Settings:
     """The settings with the estimates in their blanks. The last frame stays open: it would cut a longer movie."""
     axes, motion, scale = int(model.axes), model.motion, abs(units.scale)
 
-    def ordered(vector: np.ndarray) -> Any:
+    def ordered(vector: np.ndarray) -> float | tuple[float, ...]:
         return tuple(vector[:axes][::-1]) if axes == 3 else vector[0]
 
-    directed = motion.shares[DIRECTED] * (motion.persistence > 0.5)
+    directed = motion.shares[DIRECTED] * (motion.persistence > _KEEPS_COURSE)
     step = np.sqrt(motion.shares @ motion.steps**2) * motion.stretch
-    information = 0.5 * model.brightness**2 / (1 + 0.4 * camera.gain * model.brightness)
+    information = flank_information(model.brightness, camera.gain)
     information *= np.prod(np.sqrt(np.pi) * model.sigma[:axes])
     estimates = {
         "particles": default_particles(model),
@@ -137,7 +144,7 @@ def settings_used(settings: Settings, model: Record, units: Units, camera: Camer
         "brightness_spread": model.brightness_spread,
         "density": max(model.density * model.extent.prod(), 0.01),
         "lifetime": model.lifetime,
-        "motion": "brownian" if directed < 0.1 else "directed" if directed > 0.9 else "switching",
+        "motion": "brownian" if directed < 1 - _MOSTLY else "directed" if directed > _MOSTLY else "switching",
         "step_size": ordered(np.maximum(brownian_step(motion) * motion.stretch, 0.001)),
         "speed": motion.steps[DIRECTED] * np.linalg.norm(motion.stretch[:axes]),
         "gain": camera.gain * scale,

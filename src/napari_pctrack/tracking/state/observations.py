@@ -12,6 +12,8 @@ from napari_pctrack.models.camera import Camera, Units, make_scene
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.movie import Movie
 
+_FRAMES_KEPT = 4  # so that the search for repeats reads none twice
+
 
 class Box(NamedTuple):
     """Part of the picture, through all slices."""
@@ -37,7 +39,7 @@ class Box(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Footage:
+class Observations:
     movie: Movie
     frames: range
     box: Box
@@ -56,13 +58,13 @@ class Footage:
 class Timeline:
     """Ticks, counted from one frame. A run of identical frames is one tick, since it is one measurement."""
 
-    def __init__(self, footage: Footage, origin: int) -> None:
-        self.footage = footage
-        self._read = lru_cache(4)(footage.movie.__getitem__)
+    def __init__(self, observations: Observations, origin: int) -> None:
+        self.observations = observations
+        self._read = lru_cache(_FRAMES_KEPT)(observations.movie.__getitem__)
         self.spans = {0: range(self._run_end(origin, -1), self._run_end(origin, 1) + 1)}
 
     def walk(self, direction: int, tick: int = 0) -> Iterator[int]:
-        """From a tick that has been met, or the one just past those, to the end of the footage."""
+        """From a tick that has been met, or the one just past those, to the end of the frames."""
         if tick:
             tick -= direction
         else:
@@ -70,7 +72,7 @@ class Timeline:
         while True:
             span = self.spans[tick]
             frame, tick = span.stop if direction > 0 else span.start - 1, tick + direction
-            if frame not in self.footage.frames:
+            if frame not in self.observations.frames:
                 return
             if tick not in self.spans:
                 first, last = sorted((frame, self._run_end(frame, direction)))
@@ -78,7 +80,7 @@ class Timeline:
             yield tick
 
     def scene(self, tick: int, box: Box | None = None) -> Scene:
-        return self.footage.scene(self._read(self.spans[tick].start), box)
+        return self.observations.scene(self._read(self.spans[tick].start), box)
 
     @property
     def ticks(self) -> tuple[int, int]:
@@ -87,7 +89,7 @@ class Timeline:
         return min(met), max(met)
 
     def _run_end(self, frame: int, direction: int) -> int:
-        while self.footage.noisy and frame + direction in self.footage.frames:
+        while self.observations.noisy and frame + direction in self.observations.frames:
             if not _is_repeat(self._read(frame), self._read(frame + direction)):
                 break
             frame += direction

@@ -1,0 +1,110 @@
+"""What a filter believes of its spot's light, and how it tells its neighbours."""
+
+import numpy as np
+
+from napari_pctrack.filtering.exchange import MEAN, NO_EXCHANGE
+from napari_pctrack.kernels.elementary import within
+from napari_pctrack.kernels.jit import inline, inner
+from napari_pctrack.models.spot import Scene, Triple, paint, reach_for, triple
+from napari_pctrack.tracking.filters.live import SETTLED, Filter
+from napari_pctrack.tracking.state.appearance import (
+    STAYS_DARK,
+    brightness_noise,
+    drift_of,
+    limit_width,
+    range_of,
+    weigh_brightness,
+    widest_variance,
+    width_noise,
+)
+from napari_pctrack.tracking.state.model import Model
+
+# What a Gaussian leaves of a real spot, as a share of its height, and how that grows with the spread of widths.
+# Less, and the halo of a bright spot starts filters; more, and a dim neighbour is missed.
+_MISFIT, _MISFIT_PER_SPREAD = 0.06, 0.5
+_ABSENT = 1e-3  # the presence below which a spot's light is not worth drawing
+_ONE_IS_LIKELIER = 4  # log odds (55 to 1) at which two filters merge: a wrong merge loses a spot for good
+_LEAST_LEVEL = 0.05  # of the noise: keeps a fading spot's level positive
+_WIDTH_DRIFT = 0.03  # the variance that a width gains in a frame, as a share of that between spots, as focus changes
+_OUTLIER = 3  # standard deviations, beyond which one frame pulls no harder
+
+
+@inline
+def width_of(spot: Filter, model: Model) -> Triple:
+    factor = np.exp(np.float64(spot.width))
+    return model.sigma[0] * factor, model.sigma[1] * factor, model.sigma[2]
+
+
+@inline
+def dark_chance(spot: Filter, model: Model) -> float:
+    return max(model.blink, STAYS_DARK) if spot.unseen else model.blink
+
+
+@inline
+def height_variance(spot: Filter, model: Model) -> float:
+    """Of the height in the coming frame."""
+    return spot.level_variance + (model.flicker * spot.level) ** 2
+
+
+@inner
+def subtract_light(spot: Filter, scene: Scene, model: Model, sign: float) -> None:
+    """Take the spot's light out of the scene (sign 1), or put it back (-1).
+
+    This is the Gaussian exchange in closed form. A bell at a Gaussian position is on average a wider bell,
+    and what it may differ from that counts as noise for the neighbours.
+    """
+    if spot.presence < _ABSENT or model.options.exchange == NO_EXCHANGE:
+        return
+    sharp, cap = width_of(spot, model), widest_variance(model) * (model.options.exchange != MEAN)
+    wide = (
+        np.sqrt(sharp[0] ** 2 + min(spot.variance[0], cap)),
+        np.sqrt(sharp[1] ** 2 + min(spot.variance[1], cap)),
+        np.sqrt(sharp[2] ** 2 + min(spot.variance[2], cap) * (model.axes == 3)),
+    )
+    thinning = sharp[0] * sharp[1] * sharp[2] / (wide[0] * wide[1] * wide[2])
+    light = spot.presence * spot.height * thinning
+    misfit = _MISFIT + _MISFIT_PER_SPREAD * model.width_spread
+    uncertain = light * ((spot.height - light) / 2 ** (model.axes / 2) + spot.height * misfit**2)
+    pixels = 0.5 * np.pi * sharp[0] * sharp[1] * (np.sqrt(np.pi) * sharp[2] if model.axes == 3 else 1.0)  # err together
+    reach = min(reach_for(spot.height), range_of(model) / wide[1] + 1)
+    paint(scene, triple(spot.position), wide, reach, sign * light, sign * (scene.gain * light + pixels * uncertain))
+
+
+@inner
+def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
+    """Where two close filters together have the brightness of one usual spot, the dimmer one gives up."""
+    for pair in range(len(pairs)):
+        one, other = spots[pairs[pair, 0]], spots[pairs[pair, 1]]
+        if one.level <= other.level or min(one.presence, other.presence) < 0.5 or one.role == SETTLED:
+            continue
+        noise = brightness_noise(one.measurement, one.level, model)
+        level, variance, together = weigh_brightness(np.float64(one.height + other.height), noise, model)
+        apart = (
+            weigh_brightness(np.float64(one.height), noise, model)[2]
+            + weigh_brightness(np.float64(other.height), noise, model)[2]
+        )
+        if together > apart + _ONE_IS_LIKELIER and abs(one.position[2] - other.position[2]) < model.sigma[2]:
+            one.level, one.level_variance = level, variance
+            one.measurement.brightness += other.height
+            other.existence = other.presence = 0
+
+
+@inner
+def learn_appearance(spot: Filter, model: Model) -> None:
+    """A Kalman step for the level and the width, in which one odd frame counts for little."""
+    seen = spot.measurement
+    noise = brightness_noise(seen, spot.level, model)
+    spot.level, spot.level_variance = _nudge(spot.level, spot.level_variance, seen.brightness, noise, spot.visible)
+    spot.level = max(spot.level, _LEAST_LEVEL)
+    spot.level_variance += (drift_of(model) * spot.level) ** 2
+    noise = width_noise(seen, model)
+    width, spot.width_variance = _nudge(spot.width, spot.width_variance, seen.widths[0], noise, spot.visible)
+    spot.width = limit_width(width, model)
+    spot.width_variance += _WIDTH_DRIFT * model.width_spread**2
+
+
+@inline
+def _nudge(mean: float, variance: float, measured: float, noise: float, trust: float) -> tuple[float, float]:
+    limit = _OUTLIER * np.sqrt(variance + noise)
+    gain = trust * variance / (variance + noise)
+    return mean + gain * within(measured - mean, limit), variance * (1 - gain)

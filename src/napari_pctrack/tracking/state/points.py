@@ -1,0 +1,59 @@
+"""What filters hand on to linking. Vectors run (x, y, z); a flat movie leaves z at 0."""
+
+import numpy as np
+
+from napari_pctrack.kernels.records import Float32, Int32, Pair32, Record, Vector32
+
+
+class Measurement(Record):
+    """What one frame says of a spot by itself, as Gaussians."""
+
+    peak: Vector32  # of the likelihood
+    peak_variance: Vector32
+    brightness: Float32
+    brightness_variance: Float32
+    widths: Pair32  # the log of its width over the model's: across, and in z
+    widths_variance: Pair32
+    signal: Float32  # log likelihood ratio, integrated over all positions
+    roundness: Float32  # 1 for an isolated spot, 0 on a ridge or a plateau; measured only where there is texture
+
+
+class Point(Measurement):
+    """A measurement, with what its filter made of it, and then its place in a track."""
+
+    source: Int32  # the filter that saw it
+    tick: Int32
+    position: Vector32
+    variance: Vector32
+    height: Float32
+    level: Float32  # its usual height
+    width: Float32
+    visible: Float32  # the probability that it is not dark
+    evidence: Float32  # log likelihood ratio, averaged over the prior
+    ess: Float32
+    # Linking writes these:
+    track: Int32  # at first, the source
+    score: Float32  # `signal`, less what texture or a brighter neighbour could explain
+    doubt: Float32
+    quality: Float32
+
+
+class Smoothed(Point):
+    """A point in the light of its whole track."""
+
+    prior: Vector32  # from all but its own frame
+    prior_variance: Vector32
+    level_variance: Float32
+    width_variance: Float32
+    directed: Float32
+
+
+def by_track(points: np.ndarray) -> np.ndarray:
+    return points.take(np.lexsort((points["tick"], points["track"])))
+
+
+def track_bounds(points: np.ndarray) -> np.ndarray:
+    """Where each track begins among points in order of track, and then their number."""
+    if not len(points):
+        return np.zeros(1, int)
+    return np.concatenate([[0], np.flatnonzero(np.diff(points["track"])) + 1, [len(points)]])
