@@ -77,7 +77,7 @@ def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
         one, other = spots[pairs[pair, 0]], spots[pairs[pair, 1]]
         if one.level <= other.level or min(one.presence, other.presence) < 0.5 or one.role == SETTLED:
             continue
-        noise = brightness_noise(one.measurement, one.level, model)
+        noise = brightness_noise(one.measurement.brightness_variance, one.level, model)
         level, variance, together = weigh_brightness(np.float64(one.height + other.height), noise, model)
         apart = (
             weigh_brightness(np.float64(one.height), noise, model)[2]
@@ -93,11 +93,11 @@ def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
 def learn_appearance(spot: Filter, model: Model) -> None:
     """A Kalman step for the level and the width, in which one odd frame counts for little."""
     seen = spot.measurement
-    noise = brightness_noise(seen, spot.level, model)
+    noise = brightness_noise(seen.brightness_variance, spot.level, model)
     spot.level, spot.level_variance = _nudge(spot.level, spot.level_variance, seen.brightness, noise, spot.visible)
     spot.level = max(spot.level, _LEAST_LEVEL)
     spot.level_variance += (drift_of(model) * spot.level) ** 2
-    noise = width_noise(seen, model)
+    noise = width_noise(seen.widths_variance[0], model)
     width, spot.width_variance = _nudge(spot.width, spot.width_variance, seen.widths[0], noise, spot.visible)
     spot.width = limit_width(width, model)
     spot.width_variance += _WIDTH_DRIFT * model.width_spread**2

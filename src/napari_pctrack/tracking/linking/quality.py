@@ -102,7 +102,7 @@ def _judge(points: np.ndarray, bounds: np.ndarray, model: Model) -> None:
     for index in range(len(bounds) - 1):
         track, height, trust = points[bounds[index] : bounds[index + 1]], 0.0, 0.0
         for point in track:
-            weight = 1 / brightness_noise(point, point.level, model)
+            weight = 1 / brightness_noise(point.brightness_variance, point.level, model)
             height, trust = height + weight * point.brightness, trust + weight
         _, _, usualness = weigh_brightness(height / trust, 1 / trust, model)
         for point in track:

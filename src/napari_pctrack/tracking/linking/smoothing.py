@@ -127,9 +127,9 @@ def _smooth_appearance(track: np.ndarray, model: Model, sums: np.ndarray) -> Non
             if direction == 1:
                 sums[index, 0], sums[index, 1], sums[index, 2], sums[index, 3] = heights, trust, widths, width_trust
             if row.visible:
-                weight = 1 / brightness_noise(row, row.level, model)
+                weight = 1 / brightness_noise(row.brightness_variance, row.level, model)
                 heights, trust = heights + weight * row.brightness, trust + weight
-                weight = 1 / width_noise(row, model)
+                weight = 1 / width_noise(row.widths_variance[0], model)
                 widths, width_trust = widths + weight * row.widths[0], width_trust + weight
             if direction == -1:
                 weight = trust + sums[index, 1] + 1e-30

@@ -4,7 +4,6 @@ import numpy as np
 
 from napari_pctrack.kernels.jit import inline, inner
 from napari_pctrack.tracking.state.model import Model
-from napari_pctrack.tracking.state.points import Measurement
 
 STAYS_DARK = 0.3  # the chance that a dark spot is dark in the next frame too: gaps are mostly one frame long
 # How much a spot's usual height wanders in a frame, as a share, and the part of the flicker that adds to it.
@@ -47,14 +46,14 @@ def limit_width(width: float, model: Model) -> float:
 
 
 @inline
-def brightness_noise(measured: Measurement, level: float, model: Model) -> float:
+def brightness_noise(variance: float, level: float, model: Model) -> float:
     """The variance of a measured brightness about the spot's usual one."""
-    return measured.brightness_variance + (model.flicker * level) ** 2
+    return variance + (model.flicker * level) ** 2
 
 
 @inline
-def width_noise(measured: Measurement, model: Model) -> float:
-    return measured.widths_variance[0] + WIDTH_JITTER * model.width_spread**2
+def width_noise(variance: float, model: Model) -> float:
+    return variance + WIDTH_JITTER * model.width_spread**2
 
 
 @inner
