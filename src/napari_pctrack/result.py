@@ -25,6 +25,7 @@ class Result:
     settings: Settings  # the values used, estimated ones included
     notes: tuple[str, ...] = ()  # sentences for the user, such as "No spot near ..."
     effort: Effort = Effort()
+    false_share: float | None = None  # when all spots were tracked: the estimated share of the tracks that are false
 
 
 @dataclass(frozen=True)

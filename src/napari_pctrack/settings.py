@@ -99,7 +99,8 @@ class Settings(Mapping[str, Any]):
         "Sensitivity",
         "number",
         "main",
-        "When tracking all spots: raise it to keep fainter and shorter tracks, lower it to keep only the clearest.",
+        "When tracking all spots: how many false tracks you accept, for fainter and shorter true ones. "
+        "0 accepts one in 10,000, 0.5 two in 100, and 1 three in 10.",
         default=0.5,
         low=0,
         high=1,
@@ -131,6 +132,13 @@ class Settings(Mapping[str, Any]):
         "How much spots differ in brightness: the standard deviation of its logarithm. 0.7 is about a factor of two.",
         low=0.01,
         high=5,
+    )
+    only_alike: bool = _setting(
+        "Only such spots",
+        "flag",
+        "spots",
+        "When tracking all spots: leave out those far from Spot width and Brightness. Examples switch this on.",
+        default=False,
     )
     density: float | None = _setting(
         "Spots per frame", "number", "spots", "How many spots are in view at a time.", low=0.01, high=1e7

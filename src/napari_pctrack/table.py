@@ -9,6 +9,9 @@ FLAGS = ("dark", "edited")
 # The columns after track_id, frame, [z,] y, x and [z_sd,] y_sd, x_sd (the positions' standard deviations, px).
 POINT_COLUMNS = {
     "brightness": float,  # the spot's peak above its background, counts
+    "spot_width": float,  # its standard deviation across, px
+    "spot_length": float,  # and along its length, or its tail
+    "orientation": float,  # of its length, or toward its head: degrees anticlockwise from the right. 0 if round
     "ess": float,  # effective sample size, particles
     "dark": bool,  # the spot was not seen; its position is interpolated
     "evidence": float,  # log of how much likelier this frame is with the spot than without

@@ -5,6 +5,7 @@ from scipy import ndimage, stats
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.camera import Camera, make_scene
+from napari_pctrack.models.shape import Shape
 from napari_pctrack.models.spot import MISSING, Scene, log_ratio, paint, slopes, sum_of_squares
 
 WIDTH = (1.3, 1.5, 1.1)
@@ -29,7 +30,7 @@ def test_the_likelihood_is_the_poisson_ratio(shape, centre):
     spot = 30 * bell(shape, centre)
     counts = np.random.default_rng(0).poisson(8 + spot)
     expected = (stats.poisson.logpmf(counts, 8 + spot) - stats.poisson.logpmf(counts, 8)).sum()
-    ratio, score, information = log_ratio(scene_of(counts - 8.0, 8.0, 1.0), centre, WIDTH, 30.0, 5.0)
+    ratio, score, information = log_ratio(scene_of(counts - 8.0, 8.0, 1.0), centre, Shape(WIDTH), 30.0, 5.0)
     assert ratio == pytest.approx(expected, rel=1e-4)
     assert score == pytest.approx((spot / 30 * (counts / (8 + spot) - 1)).sum(), abs=1e-3)
     assert information == pytest.approx(((spot / 30) ** 2 / (8 + spot)).sum(), rel=1e-4)
@@ -41,7 +42,9 @@ def test_with_no_gain_it_is_the_gaussian_ratio_and_skips_missing_pixels():
     residual, variance = spot + np.random.default_rng(0).normal(0, 2, spot.shape), np.full(spot.shape, 4.0)
     variance[0, 12, 11], residual[0, 12, 11] = MISSING, 0
     expected = ((residual * spot - spot**2 / 2) / variance).sum()
-    assert log_ratio(scene_of(residual, variance, 0.0), centre, WIDTH, 6.0, 5.0)[0] == pytest.approx(expected, rel=2e-3)
+    assert log_ratio(scene_of(residual, variance, 0.0), centre, Shape(WIDTH), 6.0, 5.0)[0] == pytest.approx(
+        expected, rel=2e-3
+    )
 
 
 def test_the_sum_of_squares_is_that_of_eq_4():
@@ -49,12 +52,12 @@ def test_the_sum_of_squares_is_that_of_eq_4():
     _, y, x = np.indices(residual.shape)
     window = (np.abs(x - centre[0]) <= 3 * WIDTH[0]) & (np.abs(y - centre[1]) <= 3 * WIDTH[1])
     expected = ((residual - 5 * bell(residual.shape, centre))[window] ** 2).sum()
-    assert sum_of_squares(scene_of(residual, 1.0, 0.0), centre, WIDTH, 5.0) == pytest.approx(expected, rel=1e-4)
+    assert sum_of_squares(scene_of(residual, 1.0, 0.0), centre, Shape(WIDTH), 5.0) == pytest.approx(expected, rel=1e-4)
 
 
 def test_one_newton_step_recovers_a_small_shift_and_widening():
     scene = scene_of(20 * bell((11, 24, 24), (12.05, 11.96, 5.03), (1.3 * 1.02, 1.5 * 1.02, 1.1)), 1.0, 0.3)
-    fit = slopes(scene, (12.0, 12.0, 5.0), WIDTH, 20.0, 5.0)
+    fit = slopes(scene, (12.0, 12.0, 5.0), Shape(WIDTH), 20.0, 5.0)
     np.testing.assert_allclose(np.divide(fit.position, fit.position_information), (0.05, -0.04, 0.03), atol=0.003)
     assert fit.width[0] / fit.width_information[0] == pytest.approx(0.02, abs=0.003)
 
@@ -62,7 +65,7 @@ def test_one_newton_step_recovers_a_small_shift_and_widening():
 def test_painting_a_spot_explains_its_light():
     spot = 20 * bell((1, 24, 24), (3.2, 20.5, 0.0))
     scene = scene_of(spot, 1.0, 0.5)
-    paint(scene, (3.2, 20.5, 0.0), WIDTH, 5.0, 20.0, 10.0)
+    paint(scene, (3.2, 20.5, 0.0), Shape(WIDTH), 5.0, 20.0, 10.0)
     np.testing.assert_allclose(scene.residual[..., :-LANES], 0, atol=1e-3)
     np.testing.assert_allclose(scene.variance[..., :-LANES], 1 + spot / 2, atol=1e-3)
 
@@ -79,6 +82,6 @@ def test_the_background_follows_a_slope_to_the_edges_and_leaves_the_spot():
     shape = (1, 60, 72)
     _, y, x = np.indices(shape)
     spot = 15 * bell(shape, (30.0, 30.0, 0.0), (1.3, 1.3, 1.0))
-    scene = make_scene((0.1 * x - 0.15 * y + spot).astype(np.float32), Camera(), 1.3)
+    scene = make_scene((0.1 * x - 0.15 * y + spot).astype(np.float32), Camera(), 1.3, 1.3)
     assert np.abs(scene.residual[..., :-LANES] - spot).max() < 0.05 * 15
     assert np.abs(scene.residual[0, [0, -1], :-LANES]).max() < 0.01

@@ -10,6 +10,7 @@ from napari_pctrack.tracking.filters.bank import FilterBank
 from napari_pctrack.tracking.filters.live import NEWBORN, Filter
 from napari_pctrack.tracking.linking.smoothing import smooth
 from napari_pctrack.tracking.state.assumptions import first_model
+from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import Point
 
 SIGMA, HEIGHT, SIZE = 3.0, 4.0, 48
@@ -84,7 +85,7 @@ def test_smoothing_agrees_with_the_rauch_tung_striebel_smoother(persistence):
     points["tick"], points["peak"][:, :2], points["peak_variance"] = ticks, measured[ticks], 0.16
     for name in ("visible", "level", "brightness", "brightness_variance", "widths_variance"):
         points[name] = 1
-    rows = smooth(points, model_with(1.0, persistence))
+    rows = smooth(points, Periods.of(model_with(1.0, persistence)))
     for axis in range(2):
         mean, variance = kalman(measured[:, axis], 0.16, 1.0, persistence)[1]
         np.testing.assert_allclose(rows["position"][:, axis], mean, atol=0.02)

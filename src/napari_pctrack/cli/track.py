@@ -6,6 +6,7 @@ Ctrl-C stops, and saves the tracks so far.
 examples:
   pctrack track cells.tif --out tracks.csv                      every spot
   pctrack track cells.tif --out tracks.csv --start 0,41,87      the spot at y 41, x 87 in frame 0
+  pctrack track cells.tif --out tracks.csv --like 0,41,87       every spot like that one
   pctrack track cells.tif --out cells.pctrack --picture cells.png
 """
 
@@ -39,6 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     start = "follow the spot near this place, backward and forward; in pixels from 0; may be repeated"
     which.add_argument("--start", type=options.numbers, action="append", metavar="FRAME,[Z,]Y,X", help=start)
     which.add_argument("--starts", type=Path, metavar="FILE", help="a table of such places: frame, [z,] y, x")
+    like = "track every spot that resembles the one near this place; may be repeated"
+    which.add_argument("--like", type=options.numbers, action="append", metavar="FRAME,[Z,]Y,X", help=like)
     which.add_argument("--region", type=Path, metavar="MASK", help="a TIFF or PNG image: track where it is not zero")
     options.add_movie_options(parser)
     add_setting_options(parser)
@@ -50,12 +53,21 @@ def run(args: argparse.Namespace) -> int:
 
     settings, movie = settings_from(args), options.movie_from(args, args.movie)
     starts, region = _starts(args, movie), args.region and read_mask(args.region)
+    if args.like and starts is not None:
+        raise PctrackError("Give --start for those spots alone, or --like for all that resemble them, but not both.")
     _check_outputs(args)
     say(_describe(movie))
 
     from napari_pctrack.tracking.tracker import Tracker
 
-    result, complete = watch(Tracker(movie, settings, region).track(starts))
+    tracker, given = Tracker(movie, settings, region), settings
+    if args.like:
+        examples, complete = watch(tracker.like(_rows(args.like, movie)))
+        note(*examples.notes)
+        if not complete:
+            return status_after(complete)
+        tracker = tracker.with_settings(settings := examples.settings)
+    result, complete = watch(tracker.track(starts))
     notes = _save_tracks(args.out, movie, settings, result)
     if args.save_settings:
         reusable = replace(result.settings, threads=settings.threads)  # the next computer may have more cores
@@ -64,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
         from napari_pctrack.io.figures import save_overlay
 
         save_overlay(args.picture, movie, result.tracks, dark_spots=result.settings.dark_spots)
-    say(_summary(movie, settings, result))
+    say(_summary(movie, given, result))
     note(*result.notes, *notes)
     say_saved(args.out, args.picture, args.save_settings)
     return status_after(complete)
@@ -78,6 +90,10 @@ def _starts(args: argparse.Namespace, movie: Movie) -> np.ndarray | None:
         rows += list(read_starts(args.starts))
     elif not rows:
         return None
+    return _rows(rows, movie)
+
+
+def _rows(rows: list, movie: Movie) -> np.ndarray:
     if any(len(row) != len(movie.shape) for row in rows):
         form = "FRAME,Y,X" if len(movie.shape) == 3 else "FRAME,Z,Y,X"
         raise PctrackError(f"{movie.name} is {len(movie.shape) - 1}D, so each start must be {form}.")
@@ -118,7 +134,7 @@ def _describe(movie: Movie) -> str:
 
 
 def _summary(movie: Movie, given: Settings, result: "Result") -> str:
-    from napari_pctrack.study.methods import setting_in_words
+    from napari_pctrack.study.methods import false_in_words, setting_in_words
 
     used, lengths = result.settings, result.tracks["track_id"].value_counts()
     lines = [
@@ -128,4 +144,7 @@ def _summary(movie: Movie, given: Settings, result: "Result") -> str:
     ]
     typical = f", typically {lengths.median():.0f} frames long" if len(lengths) else ""
     found = f"{len(lengths):,} track{'s' * (len(lengths) != 1)} with {lengths.sum():,} points{typical}"
-    return "\n".join([*["Learned from the movie:"] * bool(lines), *lines, f"{found} ({result.effort.seconds:.1f} s)"])
+    false = [false_in_words(result.false_share)] if len(lengths) and result.false_share is not None else []
+    return "\n".join(
+        [*["Learned from the movie:"] * bool(lines), *lines, f"{found} ({result.effort.seconds:.1f} s)", *false]
+    )

@@ -13,6 +13,7 @@ from psygnal import SignalGroupDescriptor
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.document import Document
 from napari_pctrack.movie import Calibration, Movie
+from napari_pctrack.regions.outlines import outlines
 from napari_pctrack.result import Belief, Effort
 from napari_pctrack.settings import Settings
 from napari_pctrack.study import edits
@@ -96,6 +97,12 @@ class State:
     @property
     def automatic(self) -> frozenset[int]:
         return self.document.automatic
+
+    @property
+    def examples(self) -> pd.DataFrame:
+        """The spots' tracks that Track all did not make."""
+        tracks = self.tracks[~self.tracks["track_id"].isin(self.automatic)]
+        return tracks.drop(outlines(tracks)[0].index).dropna(subset=["y", "x"])
 
     @property
     def shown(self) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from napari_pctrack.models.blur import BLUR_REACH, blur, mirror
 
 _TILE_WIDTHS = 2.3  # a tile's side, in spot widths: a spot then fills two of the five tiles that a median sees
 _SMALLEST_TILE, _ROUNDING = 3, 0.2  # px: smaller tiles cost time, and rounding up a near miss blurs edges
+_LARGE_TILE = 8  # px. Few so large are free of spots in a crowd, so each takes the median of its nine parts
 _MEDIAN_NOISE = 0.2  # of a tile's variance: the power of the running median that noise alone hardly ever reaches
 _SMOOTH_TILES = 3.5  # the blur where the background is even: it quiets the median, and still follows a cell's shading
 _NEAR_TILES = 1.5  # that for a local power: enough tiles for a variance, few enough to follow an edge
@@ -16,7 +17,8 @@ _CLUTTER_NOISE = 1.3  # likewise for the local power of the dips, in excess of 1
 
 
 def tile_for(sigma: float) -> int:
-    return max(_SMALLEST_TILE, int(np.ceil(_TILE_WIDTHS * sigma - _ROUNDING)))
+    tile = max(_SMALLEST_TILE, int(np.ceil(_TILE_WIDTHS * sigma - _ROUNDING)))
+    return tile if tile < _LARGE_TILE else 3 * round(tile / 3)
 
 
 @kernel
@@ -44,6 +46,19 @@ def tile_means(image: np.ndarray, tile: int) -> np.ndarray:
     return means
 
 
+@kernel
+def _tile_medians(image: np.ndarray, tile: int) -> np.ndarray:
+    parts = tile_means(image, tile // 3)
+    rows, columns = parts.shape
+    medians, three = np.empty((-(-rows // 3), -(-columns // 3)), np.float32), np.empty(3, np.float32)
+    for row, column in np.ndindex(medians.shape):
+        for k in range(3):
+            line, i = parts[mirror(3 * row + k, rows)], 3 * column
+            three[k] = _median_of_three(line[i], line[mirror(i + 1, columns)], line[mirror(i + 2, columns)])
+        medians[row, column] = _median_of_three(three[0], three[1], three[2])
+    return medians
+
+
 @part
 def _fill_gaps(means: np.ndarray) -> None:
     """Give each NaN the nearest value in its row, else the value above or below it, else 0."""
@@ -67,11 +82,16 @@ def _fill_gaps(means: np.ndarray) -> None:
 
 @kernel
 def background(
-    means: np.ndarray, base: np.float32, gain: np.float32, floor: np.float32, tile: int
+    image: np.ndarray, still: np.ndarray, base: np.float32, gain: np.float32, floor: np.float32, tile: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each tile's background level, and the variance of its pixels about that. The three numbers are a Camera's."""
+    """Each tile's level in an image that lacks its `still` part, and the factor by which clutter raises its variance.
+
+    The three numbers are a Camera's.
+    """
     # A running median drops spots and keeps edges, but is noisy. Smooth it wherever it varies no more than noise would.
-    levels, other = _median_down(_median_along(means)), _median_along(_median_down(means))
+    means = tile_means(image, tile)
+    usual = means if tile < _LARGE_TILE else _tile_medians(image, tile)
+    levels, other = _median_down(_median_along(usual)), _median_along(_median_down(usual))
     level, work, mean = levels.reshape(-1), other.reshape(-1), means.reshape(-1)
     for i in range(len(level)):
         level[i] = np.float32(0.5) * (level[i] + work[i])
@@ -83,23 +103,22 @@ def background(
         smooth[i] += lost[i]
         work[i] = (level[i] - smooth[i]) ** 2
     detail = blur(other, _NEAR_TILES).reshape(-1)
-    variances = np.empty_like(means)
-    variance, area = variances.reshape(-1), np.float32(tile * tile)
+    under, area = tile_means(still, tile).reshape(-1), np.float32(tile * tile)
     for i in range(len(level)):
-        noise = np.float32(_MEDIAN_NOISE) * max(base + gain * max(level[i], smooth[i]), floor) / area
+        noise = np.float32(_MEDIAN_NOISE) * max(base + gain * (under[i] + max(level[i], smooth[i])), floor) / area
         level[i] += (smooth[i] - level[i]) * noise / max(detail[i], noise)
         level[i] += gain / (np.float32(6) * area)  # by which a Poisson count's mean exceeds its median
-        variance[i] = max(base + gain * level[i], floor)
-        work[i] = np.float32(2) * min(mean[i] - level[i], np.float32(0)) ** 2 * area / variance[i]
+        variance = max(base + gain * (under[i] + level[i]), floor)
+        work[i] = np.float32(2) * min(mean[i] - level[i], np.float32(0)) ** 2 * area / variance
     # Spots only add light, so dips below the background measure what else disturbs it: texture and edges.
     # A near measure follows edges; a wide one fills the holes that chance leaves in that.
     local = blur(other, _NEAR_TILES)
     near, wide = local.reshape(-1), blur(local, _SMOOTH_TILES).reshape(-1)
     for i in range(len(level)):
-        variance[i] *= max(
+        work[i] = max(
             near[i] - np.float32(_CLUTTER_NOISE), wide[i] - np.float32(_CLUTTER_NOISE / _WIDE_QUIETER), np.float32(1)
         )
-    return levels, variances
+    return levels, other
 
 
 @kernel
@@ -126,14 +145,18 @@ def _blur_with_slopes(image: np.ndarray, sigma: float) -> np.ndarray:
 @inline
 def _at_edge(value: float, next: float, beyond: float) -> float:
     """Tukey's rule for the end of a running median: it follows a slope, and still drops a spot."""
-    ahead = next + next - beyond
-    return max(min(next, ahead), min(max(next, ahead), value))
+    return _median_of_three(next, next + next - beyond, value)
+
+
+@inline
+def _median_of_three(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
 
 
 @inline
 def _median_of_five(a: float, b: float, c: float, d: float, e: float) -> float:
     low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
-    return max(min(low, high), min(max(low, high), e))
+    return _median_of_three(low, high, e)
 
 
 @kernel

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_pctrack.kernels.elementary import ONE
 from napari_pctrack.kernels.jit import inner, kernel, part
 from napari_pctrack.kernels.lanes import LANES
-from napari_pctrack.models.background import background, enlarge, tile_for, tile_means
+from napari_pctrack.models.background import background, enlarge, tile_for
 from napari_pctrack.models.blur import mirror
 from napari_pctrack.models.spot import MISSING, Scene
 
@@ -45,12 +46,25 @@ class Camera(NamedTuple):
     floor: float = 0.25
     ceiling: float = np.inf  # the light at which pixels saturate
 
+    def noise(self, light: np.ndarray) -> np.ndarray:
+        return np.maximum(self.variance + self.gain * light, self.floor, dtype=np.float32)
 
-def make_scene(light: np.ndarray, camera: Camera, sigma: float, left: int = 0, top: int = 0) -> Scene:
+
+def make_scene(
+    light: np.ndarray,
+    camera: Camera,
+    sigma: float,
+    size: float,
+    still: np.ndarray | None = None,
+    left: int = 0,
+    top: int = 0,
+) -> Scene:
+    """Spots are from `sigma` to `size` wide. `still` is the part of the light that is known to be background."""
     depth, rows, columns = light.shape
     residual, variance = np.empty((2, depth, rows, columns + LANES), np.float32)
+    still = np.zeros_like(light) if still is None else still
     for k in range(depth):
-        _flatten(light[k], camera, tile_for(sigma), np.exp(-0.5 / sigma**2), residual[k], variance[k])
+        _flatten(light[k], still[k], camera, tile_for(size), np.exp(-0.5 / sigma**2), residual[k], variance[k])
     return Scene(residual, variance, left, top, camera.gain)
 
 
@@ -63,20 +77,27 @@ def _rescale(values: np.ndarray, offset: float, factor: float) -> None:
 
 @kernel
 def _flatten(
-    image: np.ndarray, camera: Camera, tile: int, neighbour: float, residual: np.ndarray, variance: np.ndarray
+    image: np.ndarray,
+    still: np.ndarray,
+    camera: Camera,
+    tile: int,
+    neighbour: float,
+    residual: np.ndarray,
+    variance: np.ndarray,
 ) -> None:
     rows, columns = image.shape
     base, gain, floor = np.float32(camera.variance), np.float32(camera.gain), np.float32(camera.floor)
-    levels, variances = background(tile_means(image, tile), base, gain, floor, tile)
+    levels, clutter = background(image - still, still, base, gain, floor, tile)
     enlarge(levels, tile, residual)
-    enlarge(variances, tile, variance)
+    enlarge(clutter, tile, variance)
     ceiling, zero = np.float32(camera.ceiling), np.float32(0)
     for j in range(rows):
-        line, rest, noise = image[j], residual[j], variance[j]
+        line, under, rest, noise = image[j], still[j], residual[j], variance[j]
         for i in range(columns):
-            excess = line[i] - rest[i]
+            level = rest[i] + under[i]
+            excess = line[i] - level
             known = abs(excess) < np.float32(1e9)  # not NaN or infinite
-            noise[i] = max(noise[i], floor)
+            noise[i] = max(noise[i], ONE) * max(base + gain * level, floor)
             loose = noise[i] + np.float32(_SATURATED) * excess * excess if line[i] >= ceiling else noise[i]
             rest[i], noise[i] = (excess, loose) if known else (zero, MISSING)
         for i in range(columns, columns + LANES):

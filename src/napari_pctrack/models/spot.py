@@ -1,17 +1,17 @@
-"""A Gaussian spot in a scene: its likelihood, the slopes of that, and the light that it explains.
+"""A spot in a scene: its likelihood, the slopes of that, and the light that it explains.
 
-Centres and widths are (x, y, z) tuples. A flat scene has one slice, and its spots have z = 0.
+Centres are (x, y, z) tuples. A flat scene has one slice, and its spots have z = 0.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_pctrack.kernels.elementary import ONE, exp, log
+from napari_pctrack.kernels.elementary import HALF, ONE, exp, log
 from napari_pctrack.kernels.jit import inline, inner
 from napari_pctrack.kernels.lanes import LANES, Lanes, at_least, load, ramp, store, total, zeros
+from napari_pctrack.models.shape import Shape, Triple, bounds, falloff, is_bell, own_axes, profile, steepness_of
 
-Triple = tuple[float, float, float]
 MISSING = np.float32(1e12)  # the variance of a pixel that says nothing
 _FLANK = 0.4  # the share of its height that a spot has where its slope says most about its position
 # A spot is cut off at this fraction of the noise, and between these fractions of its height: time against bias.
@@ -29,7 +29,7 @@ class Scene(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """Score and Fisher information of a spot's parameters. Widths are logs, with the height free to follow."""
+    """Scores and Fisher informations. Widths are logs; for a shape, the height is free to follow."""
 
     height: float
     height_information: float
@@ -37,6 +37,10 @@ class Slopes(NamedTuple):
     position_information: Triple
     width: tuple[float, float]  # across, and in z
     width_information: tuple[float, float]
+    elongation: float
+    elongation_information: float
+    angle: float
+    angle_information: float
 
 
 @inline
@@ -57,19 +61,19 @@ def reach_for(height: float) -> float:
 
 
 @inline
-def _span(centre: float, reach: float, size: int) -> tuple[int, int]:
-    return max(int(np.ceil(centre - reach)), 0), min(int(np.floor(centre + reach)) + 1, size)
+def _span(low: float, high: float, size: int) -> tuple[int, int]:
+    return max(int(np.ceil(low)), 0), min(int(np.floor(high)) + 1, size)
 
 
 @inline
-def _window(scene: Scene, centre: Triple, width: Triple, reach: float) -> tuple[Any, ...]:
-    """The centre within the scene, and the pixels within reach of it."""
+def window(scene: Scene, centre: Triple, shape: Shape, reach: float) -> tuple[Any, ...]:
+    """The centre within the scene, and the columns, rows and slices within reach of it."""
     depth, rows, columns = scene.residual.shape
     x, y, z = centre[0] - scene.left, centre[1] - scene.top, centre[2]
+    (left, right, up, down), deep = bounds(shape, reach), reach * shape.width[2]
     return (
         x, y, z,
-        _span(x, reach * width[0], columns - LANES),
-        _span(y, reach * width[1], rows), _span(z, reach * width[2], depth),
+        _span(x - left, x + right, columns - LANES), _span(y - up, y + down, rows), _span(z - deep, z + deep, depth),
     )  # fmt: skip
 
 
@@ -100,99 +104,107 @@ def _poisson_terms(residual: Lanes, variance: Lanes, light: Lanes, gain: Any) ->
 
 
 @inner
-def log_ratio(scene: Scene, centre: Triple, width: Triple, height: float, reach: float) -> tuple[float, float, float]:
+def log_ratio(scene: Scene, centre: Triple, shape: Shape, height: float, reach: float) -> tuple[float, float, float]:
     """The log likelihood ratio of a spot to none, then its score and information for the height."""
-    x, y, z, columns, rows, slices = _window(scene, centre, width, reach)
-    gain, peak = np.float32(scene.gain), np.float32(height)
-    ratio, score, information = zeros(), zeros(), zeros()
+    x, y, z, columns, rows, slices = window(scene, centre, shape, reach)
+    gain, peak, width = np.float32(scene.gain), np.float32(height), shape.width
+    ratio, score, information, plain, steepness = zeros(), zeros(), zeros(), is_bell(shape), steepness_of(shape)
     first, fall, bend = _descent(rows[0] - y, width[1])
     for k in range(*slices):
         plane = _bell(np.float32(k - z), width[2]) if k != z else ONE
         for i in range(columns[0], columns[1], LANES):
-            across = _bell(ramp() + (i - x), width[0]) * plane
-            down, step = first, fall
+            dx = ramp() + (i - x)
+            across, down, step = _bell(dx, width[0]) * plane, first, fall
             for j in range(*rows):
                 residual, variance = load(scene.residual, (k, j, i)), load(scene.variance, (k, j, i))
-                shape = across * down
-                light = shape * peak
+                share = across * down if plain else profile(shape, steepness, dx, np.float32(j - y)) * plane
+                light = share * peak
                 ratio += _poisson_terms(residual, variance, light, gain)
-                weighted = shape / (variance + light * gain)
+                weighted = share / (variance + light * gain)
                 score += weighted * (residual - light)
-                information += weighted * shape
+                information += weighted * share
                 down, step = down * step, step * bend
     return total(ratio), total(score), total(information)
 
 
 @inner
-def sum_of_squares(scene: Scene, centre: Triple, width: Triple, height: float) -> float:
+def sum_of_squares(scene: Scene, centre: Triple, shape: Shape, height: float) -> float:
     """The sum in Eq. 4 of the pcSIR paper: over a window of three widths, which moves with the particle."""
-    x, y, z, columns, rows, slices = _window(scene, centre, width, 3.0)
-    squares, used = 0.0, 0
+    x, y, z, columns, rows, slices = window(scene, centre, shape, 3.0)
+    squares, used, steepness = 0.0, 0, steepness_of(shape)
     for k in range(*slices):
+        plane = height * _bell(np.float32(k - z), shape.width[2])
         for j in range(*rows):
-            line = height * _bell(np.float32(k - z), width[2]) * _bell(np.float32(j - y), width[1])
             for i in range(*columns):
                 if scene.variance[k, j, i] < MISSING / 2:
-                    squares += (scene.residual[k, j, i] - line * _bell(np.float32(i - x), width[0])) ** 2
-                    used += 1
+                    light = plane * profile(shape, steepness, np.float32(i - x), np.float32(j - y))
+                    squares, used = squares + (scene.residual[k, j, i] - light) ** 2, used + 1
     # A window that the picture's edge cuts short would otherwise win for having fewer terms.
-    whole = 1
-    for middle, half in ((x, 3 * width[0]), (y, 3 * width[1])):
-        whole *= int(np.floor(middle + half) - np.ceil(middle - half)) + 1
-    return squares * whole * min(len(scene.residual), 6 * width[2]) / max(used, 1)
+    left, right, up, down = bounds(shape, 3.0)
+    whole = (np.floor(x + right) - np.ceil(x - left) + 1) * (np.floor(y + down) - np.ceil(y - up) + 1)
+    return squares * whole * min(len(scene.residual), 6 * shape.width[2]) / max(used, 1)
 
 
 @inner
-def slopes(scene: Scene, centre: Triple, width: Triple, height: float, reach: float) -> Slopes:
+def slopes(scene: Scene, centre: Triple, shape: Shape, height: float, reach: float) -> Slopes:
     """What Newton's method needs to move a spot toward its best fit."""
-    x, y, z, columns, rows, slices = _window(scene, centre, width, reach)
-    gain, peak = np.float32(scene.gain), np.float32(height)
-    first, fall, bend = _descent(rows[0] - y, width[1])
-    # e: sums of the weighted error, f: of the weighted shape, times powers of the offsets in units of width.
-    e = ex = ey = ez = err = ezz = f = fxx = fyy = fzz = frrrr = fzzzz = 0.0
+    x, y, z, columns, rows, slices = window(scene, centre, shape, reach)
+    gain, peak, steepness = np.float32(scene.gain), np.float32(height), steepness_of(shape)
+    cos, sin, tailed = np.float32(shape.cos), np.float32(shape.sin), shape.ahead != shape.behind
+    # Weighted sums of the error (e) or the share (f) times the share's slopes in x, y, width, length and angle.
+    ex = ey = ew = el = ea = fxx = fyy = fxy = fw = fww = fl = fll = faa = zeros()
+    e = f = ez = ezz = fzz = fzzzz = 0.0
     for k in range(*slices):
-        dz = (k - z) / width[2]
-        plane = _bell(np.float32(k - z), width[2])
+        dz, plane = (k - z) / shape.width[2], _bell(np.float32(k - z), shape.width[2])
+        errors = powers = zeros()
         for i in range(columns[0], columns[1], LANES):
-            offset = ramp() + (i - x)
-            across, dx = _bell(offset, width[0]) * plane, offset * (1 / width[0])
-            e0, e1, e2, f0, f2, f4 = zeros(), zeros(), zeros(), zeros(), zeros(), zeros()
-            down, step = first, fall
             for j in range(*rows):
-                dy = np.float32((j - y) / width[1])
-                shape = across * down
-                weighted = shape / (load(scene.variance, (k, j, i)) + shape * (peak * gain))
-                error, power = weighted * (load(scene.residual, (k, j, i)) - shape * peak), weighted * shape
-                e0, e1, e2 = e0 + error, e1 + error * dy, e2 + error * (dy * dy)
-                f0, f2, f4 = f0 + power, f2 + power * (dy * dy), f4 + power * (dy * dy * dy * dy)
-                down, step = down * step, step * bend
-            dxx, errors, powers = dx * dx, total(e0), total(f0)
-            e, ex, ey, ez = e + errors, ex + total(e0 * dx), ey + total(e1), ez + errors * dz
-            err, ezz = err + total(e0 * dxx + e2), ezz + errors * dz**2
-            f, fxx, fyy, fzz = f + powers, fxx + total(f0 * dxx), fyy + total(f2), fzz + powers * dz**2
-            frrrr, fzzzz = frrrr + total((f0 * dxx + f2 * 2) * dxx + f4), fzzzz + powers * dz**4
-    f, frr = max(f, 1e-12), fxx + fyy
-    sx, sy, sz = height / width[0], height / width[1], height / width[2]
+                ahead, behind, across = own_axes(shape, ramp() + (i - x), np.float32(j - y))
+                lengthwise, crosswise = ahead * ahead + behind * behind, across * across
+                share, slope = falloff(lengthwise + crosswise, shape.flatness, steepness)
+                share, slope = share * plane, slope * plane
+                weight = ONE / (load(scene.variance, (k, j, i)) + share * (peak * gain))
+                error, power = weight * (load(scene.residual, (k, j, i)) - share * peak), weight * share
+                u = slope * (ahead * (1 / shape.ahead) + behind * (1 / shape.behind))
+                v = slope * across * (1 / shape.across)
+                dx, dy, dw = u * cos - v * sin, u * sin + v * cos, slope * (lengthwise + crosswise)
+                dl = slope * (behind * behind if tailed else (lengthwise - crosswise) * HALF)
+                da = v * (ahead * shape.ahead + behind * shape.behind) - u * across * shape.across
+                errors, powers = errors + error * share, powers + power * share
+                ex, ey, ew, el, ea = ex + error * dx, ey + error * dy, ew + error * dw, el + error * dl, ea + error * da
+                fxx, fyy, fxy = fxx + weight * dx * dx, fyy + weight * dy * dy, fxy + weight * dx * dy
+                fw, fww, fl, fll = fw + power * dw, fww + weight * dw * dw, fl + power * dl, fll + weight * dl * dl
+                faa += weight * da * da
+        e, ez, ezz = e + total(errors), ez + total(errors) * dz, ezz + total(errors) * dz**2
+        f, fzz, fzzzz = f + total(powers), fzz + total(powers) * dz**2, fzzzz + total(powers) * dz**4
+    f, xx, yy, xy = max(f, 1e-12), max(total(fxx), 1e-12), max(total(fyy), 1e-12), total(fxy)
+    sx, sy, sz = height / shape.width[0], height / shape.width[1], height / shape.width[2]
     return Slopes(
         e, f,
-        (sx * ex, sy * ey, sz * ez), (sx * sx * fxx, sy * sy * fyy, sz * sz * fzz),
-        (height * (err - e * frr / f), height * (ezz - e * fzz / f)),
-        (height**2 * (frrrr - frr**2 / f), height**2 * (fzzzz - fzz**2 / f)),
+        # x with y free to follow, and y likewise: a slanted spot is sure of its place only across its length.
+        (sx * (total(ex) - total(ey) * xy / yy), sy * (total(ey) - total(ex) * xy / xx), sz * ez),
+        (sx * sx * (xx - xy * xy / yy), sy * sy * (yy - xy * xy / xx), sz * sz * fzz),
+        (height * (total(ew) - e * total(fw) / f), height * (ezz - e * fzz / f)),
+        (height**2 * (total(fww) - total(fw) ** 2 / f), height**2 * (fzzzz - fzz**2 / f)),
+        height * (total(el) - e * total(fl) / f), height**2 * (total(fll) - total(fl) ** 2 / f),
+        height * total(ea), height**2 * total(faa),
     )  # fmt: skip
 
 
 @inner
-def paint(scene: Scene, centre: Triple, width: Triple, reach: float, light: float, variance: float) -> None:
-    """Add a bell that takes `light` from the residual, and adds `variance`, at its centre."""
-    x, y, z, columns, rows, slices = _window(scene, centre, width, reach)
+def paint(scene: Scene, centre: Triple, shape: Shape, reach: float, light: float, variance: float) -> None:
+    """Add a spot that takes `light` from the residual, and adds `variance`, at its centre."""
+    x, y, z, columns, rows, slices = window(scene, centre, shape, reach)
+    width, plain, steepness = shape.width, is_bell(shape), steepness_of(shape)
     first, fall, bend = _descent(rows[0] - y, width[1])
     for k in range(*slices):
         plane = _bell(np.float32(k - z), width[2]) if k != z else ONE
         for i in range(columns[0], columns[1], LANES):
-            across = _bell(ramp() + (i - x), width[0]) * plane
-            down, step = first, fall
+            dx = ramp() + (i - x)
+            across, down, step = _bell(dx, width[0]) * plane, first, fall
             for j in range(*rows):
-                shape, at = across * down, (k, j, i)
-                store(scene.residual, at, load(scene.residual, at) - shape * light)
-                store(scene.variance, at, at_least(load(scene.variance, at) + shape * variance, 1e-2))
+                share = across * down if plain else profile(shape, steepness, dx, np.float32(j - y)) * plane
+                at = k, j, i
+                store(scene.residual, at, load(scene.residual, at) - share * light)
+                store(scene.variance, at, at_least(load(scene.variance, at) + share * variance, 1e-2))
                 down, step = down * step, step * bend

@@ -18,7 +18,7 @@ from napari_pctrack.regions.template import GROWTH, POSE, TURN, Appearance, Temp
 from napari_pctrack.result import Effort, Progress, Result, finish
 from napari_pctrack.settings import SPECS, Settings
 from napari_pctrack.table import axis_names
-from napari_pctrack.tracking.state.observations import Box
+from napari_pctrack.tracking.state.box import Box
 
 _PARTICLES = 840  # as in the IMH paper
 _MOST_PARTICLES = 1_000_000  # a minute for each frame

@@ -39,6 +39,11 @@ def setting_in_words(name: str, settings: Settings, calibration: Calibration) ->
     return text
 
 
+def false_in_words(share: float) -> str:
+    amount = "Under 0.1%" if share < 0.001 else f"About {100 * share:.2g}%"
+    return f"{amount} of the tracks are estimated to be false."
+
+
 def methods_paragraph(project: Project) -> str:
     """Plain text, with the papers to cite beneath it."""
     product = f"napari-pctrack {version('napari-pctrack')}"

@@ -15,12 +15,12 @@ from napari_pctrack.result import Progress, Result
 from napari_pctrack.settings import SPECS
 from napari_pctrack.table import axes_of, axis_names, flagged, no_tracks
 from napari_pctrack.tracking.filters.births import fit_newborn
-from napari_pctrack.tracking.filters.light import subtract_light, width_of
+from napari_pctrack.tracking.filters.light import shape_of, subtract_light
 from napari_pctrack.tracking.filters.live import Filter
 from napari_pctrack.tracking.filters.single import Start, Trial, run_single
 from napari_pctrack.tracking.runs.jobs import Setup
 from napari_pctrack.tracking.runs.refit import SURROUNDINGS
-from napari_pctrack.tracking.state.appearance import range_of
+from napari_pctrack.tracking.state.appearance import range_of, size_of
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.tracker import Tracker
 
@@ -128,11 +128,11 @@ def _stretch(tracks: pd.DataFrame, track_id: int, frame: int, setup: Setup) -> p
 def _alone_in_frame(tracks: pd.DataFrame, point: pd.DataFrame, setup: Setup) -> tuple[np.ndarray, Scene]:
     """The point as a spot, and the scene around it with the light of the other tracks taken out."""
     model, observations, frame = setup.model, setup.observations, int(point.frame.iloc[0])
-    axes, reach = axis_names(model.axes)[::-1], range_of(model) + SURROUNDINGS * model.sigma[0]
+    axes, reach = axis_names(model.axes)[::-1], range_of(model) + SURROUNDINGS * size_of(model)
     others = tracks[(tracks.frame == frame) & (tracks.track_id != point.track_id.iloc[0])]
     places = np.vstack([point[axes], others[axes]]).astype(float)
     places = places[np.abs(places - places[0])[:, :2].max(axis=1) < reach / 2]
-    scene = observations.scene(observations.movie[frame], observations.box.around(places[0, 0], places[0, 1], reach))
+    scene = observations.scene(frame, observations.box.around(places[0, 0], places[0, 1], reach))
     spots = Filter.zeros(len(places))
     spots["prior"][:, : model.axes] = places
     for index in reversed(range(len(spots))):
@@ -146,7 +146,15 @@ def _alone_in_frame(tracks: pd.DataFrame, point: pd.DataFrame, setup: Setup) -> 
 
 def _start(spots: np.ndarray) -> Start:
     levels, axes = spots["level"].astype(float), 2 + bool(spots["position"][:, 2].any())
-    return Start(spots["position"][0, :axes], np.median(levels), levels.var() + 1e-6, np.median(spots["width"]))
+    return Start(
+        spots["position"][0, :axes],
+        np.median(levels),
+        levels.var() + 1e-6,
+        np.median(spots["width"]),
+        None,
+        np.median(spots["elongation"]),
+        spots["angle"][0],
+    )
 
 
 def _true_path(truth: pd.DataFrame | None, own: pd.DataFrame, path: np.ndarray) -> np.ndarray | None:
@@ -164,13 +172,13 @@ def _pictures(spot: Filter, scene: Scene, model: Model, sizes: list[float], unce
     """Fig. 2 of the pcSIR paper: the likelihood, and its value at the centre of each bin."""
     x, y, z = map(float, spot.position)
     reach = max(4 * uncertainty, 0.4 * sizes[0])
-    width, level = width_of(spot, model), float(spot.level)
+    shape, level = shape_of(spot, model), float(spot.level)
     samples = np.array([[x], [y]]) + reach * ((np.arange(_PICTURE) + 0.5) * 2 / _PICTURE - 1)
 
     def logs_at(points: np.ndarray) -> np.ndarray:
         (columns, across), (rows, down) = (np.unique(axis, return_inverse=True) for axis in points)
         reach = reach_for(level)
-        logs = [[log_ratio(scene, (column, row, z), width, level, reach)[0] for column in columns] for row in rows]
+        logs = [[log_ratio(scene, (column, row, z), shape, level, reach)[0] for column in columns] for row in rows]
         return np.array(logs)[np.ix_(down, across)]
 
     exact = logs_at(samples)

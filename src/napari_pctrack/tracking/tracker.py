@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,12 @@ from napari_pctrack.result import Belief, Effort, Progress, Result, finish
 from napari_pctrack.settings import Settings
 from napari_pctrack.table import axis_names, no_tracks
 from napari_pctrack.tracking.filters.scratch import BYTES_PER_PARTICLE, LIKELIHOODS, PARTICLES
-from napari_pctrack.tracking.learning.clutter import leniency
-from napari_pctrack.tracking.learning.pilot import learn, what_matters
+from napari_pctrack.tracking.learning.pilot import Learned, learn, what_matters
 from napari_pctrack.tracking.linking.tabulating import SAME_SPOT, doubling, inside_region, long_enough, renumbered
 from napari_pctrack.tracking.runs.all_spots import AllSpots
 from napari_pctrack.tracking.runs.belief import belief
 from napari_pctrack.tracking.runs.clicks import DIRECTIONS, Clicks, check_starts
+from napari_pctrack.tracking.runs.examples import settings_like
 from napari_pctrack.tracking.runs.jobs import Job, Setup
 from napari_pctrack.tracking.runs.refit import Refit
 from napari_pctrack.tracking.state.assumptions import (
@@ -34,9 +34,12 @@ from napari_pctrack.tracking.state.assumptions import (
     per_axis,
     settings_used,
 )
+from napari_pctrack.tracking.state.box import Box
 from napari_pctrack.tracking.state.model import Model
-from napari_pctrack.tracking.state.observations import Box, Observations
 
+AnyJob = TypeVar("AnyJob", bound=Job)
+
+_ONE_KIND = 0.3  # the range of log widths for which the movie is learned only once
 _LEARNING_SHARE = 0.1  # of a first run's progress
 _PREVIEW_FRAMES = 4  # on each side: enough for a track to prove itself
 _REGION_MARGIN = 24  # px around a region, so that spots just outside it are explained and not mistaken
@@ -50,19 +53,31 @@ _NO_SPOTS = (
 )
 
 
-def track(movie: Any, starts: Any = None, *, region: Any = None, **settings: Any) -> Result:
+def track(movie: Any, starts: Any = None, *, region: Any = None, like: Any = None, **settings: Any) -> Result:
     """Track the spots in a movie.
 
     movie: a Movie, or an array (T, [Z,] Y, X) of any real type.
     starts: rows of (frame, [z,] y, x). Each gives one track, followed backward and forward from that frame;
         one with no spot near it gives a warning instead. None tracks every spot.
     region: a mask ([Z,] Y, X) to which tracks are limited. Positions stay those of the whole movie.
+    like: rows like those of starts. Tracks every spot that resembles these examples.
     settings: any of the fields of Settings. What is left out is estimated from the movie.
     """
-    result = finish(Tracker(movie, Settings.from_names(settings), region).track(starts))
-    for note in result.notes:
-        warnings.warn(note, PctrackWarning, stacklevel=2)
+    tracker = Tracker(movie, Settings.from_names(settings), region)
+    if like is not None:
+        if starts is not None:
+            raise PctrackError("Give starts for those spots alone, or like for all that resemble them, but not both.")
+        examples = finish(tracker.like(like))
+        _warn(examples)
+        tracker = tracker.with_settings(examples.settings)
+    result = finish(tracker.track(starts))
+    _warn(result)
     return result
+
+
+def _warn(result: Result) -> None:
+    for note in result.notes:
+        warnings.warn(note, PctrackWarning, stacklevel=3)
 
 
 class Tracker:
@@ -72,13 +87,14 @@ class Tracker:
         self.movie, self._asked = as_movie(movie), settings or Settings()
         self._axes = len(self.movie.shape) - 1
         self._region = _check_region(region, self.movie.shape)
-        self._learned: tuple[Observations, Model] | None = None
+        self._learned: Learned | None = None
+        self._others: dict[tuple[int, bool], Tracker] = {}  # for clicks on other kinds of object
         self._check()
 
     def with_settings(self, settings: Settings) -> "Tracker":
         """Another tracker for this movie and region. It need not learn again if only the filter's settings differ."""
         other = copy.copy(self)
-        other._asked = settings
+        other._asked, other._others = settings, {}
         other._learned = self._learned if what_matters(settings) == what_matters(self._asked) else None
         other._check()
         return other
@@ -86,7 +102,7 @@ class Tracker:
     @property
     def settings(self) -> Settings:
         """Those given, and once the movie is learned, the estimates too."""
-        return self._used(self._learned[1]) if self._learned else self._asked
+        return self._used(self._learned.model) if self._learned else self._asked
 
     def learn(self) -> Iterator[Progress]:
         def nothing_yet() -> Result:
@@ -109,14 +125,22 @@ class Tracker:
         known = None if known is None or known.empty else known
         first_id = 0 if known is None else int(known.track_id.max()) + 1
         if starts is None:
-            return self._run(self._all_spots, lambda job: renumbered(self._all_new(job, known), first_id), _NO_SPOTS)
+            return self._track_all(known, first_id)
         if direction not in DIRECTIONS:
             raise PctrackError(f"direction cannot be {direction!r}. Choose one of: {', '.join(DIRECTIONS)}.")
         rows = check_starts(starts, self.movie.shape, self._frames)
         return self._run(
-            lambda setup: Clicks(setup, rows, direction, known, self._region),
-            lambda job: renumbered(job.tracks(), first_id),
+            lambda setup: self._clicks(setup, rows, direction, known), lambda job: renumbered(job.tracks(), first_id)
         )
+
+    def like(self, examples: Any) -> Iterator[Progress]:
+        """Follow the examples. The last result's settings are those given, changed to ask for all such spots."""
+        rows = check_starts(examples, self.movie.shape, self._frames)
+
+        def with_likeness(job: Clicks, result: Result) -> Result:
+            return replace(result, settings=settings_like(self._asked, job.done))
+
+        return self._run(lambda setup: self._clicks(setup, rows, "both", None), Clicks.tracks, with_likeness)
 
     def refine(self, tracks: pd.DataFrame) -> Iterator[Progress]:
         """Move the points of tracks from elsewhere onto their spots."""
@@ -133,7 +157,7 @@ class Tracker:
             job = self._all_spots(replace(setup, observations=replace(setup.observations, frames=frames)))
             for _ in job.run():
                 pass
-            tracks = self._all_new(job, None)
+            tracks = self._all_new(job.tracks(), job, None)
         here = tracks[(tracks.frame == frame) & ~tracks.dark]
         return here[[*axis_names(self._axes), "brightness", "quality"]].reset_index(drop=True)
 
@@ -179,20 +203,23 @@ class Tracker:
     def setup(self) -> Setup:
         """What a job needs. Only once the movie is learned."""
         assert self._learned
-        asked, observations, model = self._asked, self._learned[0], self._learned[1].clone()
+        asked, observations, model = self._asked, self._learned.observations, self._learned.model.clone()
         apply_settings(model, asked, observations.units)
-        model.clutter_penalty *= leniency(asked.sensitivity)
-        model.still_penalty *= leniency(asked.sensitivity)
         if asked.likelihood == "squares":
             given = asked.sigma_xi and asked.sigma_xi / abs(observations.units.scale)
             model.options.sigma_xi = given or default_sigma_xi(model, observations.camera)
         return Setup(
-            observations, model, asked, asked.particles or default_particles(model), asked.threads or usable_cores()
+            observations,
+            model,
+            self._learned.null(asked.sensitivity),
+            asked,
+            asked.particles or default_particles(model),
+            asked.threads or usable_cores(),
         )
 
     def _used(self, model: Model) -> Settings:
         assert self._learned
-        observations = self._learned[0]
+        observations = self._learned.observations
         return settings_used(self._asked, model, observations.units, observations.camera)
 
     def _all_spots(self, setup: Setup) -> AllSpots:
@@ -200,8 +227,34 @@ class Tracker:
         _check_memory(setup.particles, int(spots) + 10)
         return AllSpots(setup)
 
-    def _all_new(self, job: Job, known: pd.DataFrame | None) -> pd.DataFrame:
-        tracks = job.tracks()
+    def _clicks(self, setup: Setup, rows: np.ndarray, direction: str, known: pd.DataFrame | None) -> Clicks:
+        free = self._asked.spot_sigma is None or self._asked.only_alike
+        return Clicks(setup, rows, direction, known, self._region, self._setup_for if free else None)
+
+    def _setup_for(self, sigma: float, dark: bool) -> Setup:
+        """For objects of another kind than was learned."""
+        key = round(np.log(sigma) / _ONE_KIND), dark
+        if key not in self._others:
+            unset = dict.fromkeys(("brightness", "brightness_spread", "density"))
+            self._others[key] = self.with_settings(replace(self._asked, spot_sigma=sigma, dark_spots=dark, **unset))
+        finish(self._others[key].learn())
+        return self._others[key].setup()
+
+    def _track_all(self, known: pd.DataFrame | None, first_id: int) -> Iterator[Progress]:
+        whole = no_tracks(self._axes)
+
+        def table(job: AllSpots) -> pd.DataFrame:
+            nonlocal whole
+            whole = job.tracks()
+            return renumbered(self._all_new(whole, job, known), first_id)
+
+        def checked(job: AllSpots, result: Result) -> Result:
+            notes = [_NO_SPOTS] * result.tracks.empty + job.check(whole, self._region)
+            return replace(result, notes=(*result.notes, *notes))
+
+        return self._run(self._all_spots, table, checked)
+
+    def _all_new(self, tracks: pd.DataFrame, job: Job, known: pd.DataFrame | None) -> pd.DataFrame:
         if self._region is None and known is None:
             return tracks
         if self._region is not None:
@@ -211,25 +264,22 @@ class Tracker:
         return long_enough(renumbered(tracks), min(self._asked.min_length, len(job.setup.observations.frames)))
 
     def _run(
-        self, make: Callable[[Setup], Job], table: Callable[[Job], pd.DataFrame], if_empty: str = ""
-    ) -> Iterator[Progress]:
+        self, make: Callable[[Setup], AnyJob], table: Callable[[AnyJob], pd.DataFrame],
+        at_end: Callable[[AnyJob, Result], Result] = lambda _, result: result,
+    ) -> Iterator[Progress]:  # fmt: skip
         started, share = time.perf_counter(), 0.0 if self._learned else _LEARNING_SHARE
         for progress in self.learn() if share else ():
             yield replace(progress, fraction=share * progress.fraction)
         job = make(self.setup())
 
         def so_far() -> Result:
-            tracks = table(job)
+            tracks, used = table(job), replace(self._used(job.model), particles=job.setup.particles)
             effort = Effort(int(job.tally[PARTICLES]), int(job.tally[LIKELIHOODS]), time.perf_counter() - started)
-            return Result(
-                tracks, replace(self._used(job.model), particles=job.setup.particles), tuple(job.notes), effort
-            )
+            return Result(tracks, used, tuple(job.notes), effort, job.false_share)
 
         for stage, fraction in job.run():
             yield Progress(stage, share + (1 - share) * fraction, so_far)
-        result = so_far()
-        if result.tracks.empty and if_empty:
-            result = replace(result, notes=(*result.notes, if_empty))
+        result = at_end(job, so_far())
         yield Progress("Done", 1.0, lambda: result)
 
 

@@ -17,11 +17,14 @@ from napari_pctrack.gui.task_thread import TaskThread
 from napari_pctrack.regions.outlines import outlines
 from napari_pctrack.result import Belief, Progress, Result
 from napari_pctrack.study import edits
+from napari_pctrack.study.methods import false_in_words
+from napari_pctrack.table import axes_of, flagged
 
 if TYPE_CHECKING:
     from napari_pctrack.tracking.tracker import Tracker
 
 MOST_NOTES = 3
+MOST_EXAMPLES = 10  # the latest. More only take time
 
 
 class Runs:
@@ -59,6 +62,24 @@ class Runs:
             return state.automatic & tracks_within(state.tracks, state.settings, state.region)
 
         self.submit(Job(lambda tracker, known: tracker.track(None, known), outdated, automatic=True, label="Track all"))
+
+    def track_all_like(self) -> None:
+        """Every spot that resembles the clicked tracks. What they show goes into the settings, and so into a batch."""
+        state, tracks = self._state, self._state.examples
+        if tracks.empty:
+            state.complain("Click a few of the spots that you want first. Then all like them can be tracked.")
+            return
+        lit = tracks[~flagged(tracks, "dark")].groupby("track_id")
+        middles = pd.concat([track.iloc[[len(track) // 2]] for _, track in lit]).tail(MOST_EXAMPLES)
+        starts = middles[["frame", *axes_of(middles)]].to_numpy(float)
+
+        def take_over(examples: Result) -> None:
+            if not job.cancelled.is_set():
+                state.settings = examples.settings
+                self.track_all()
+
+        job = Job(lambda tracker, _: tracker.like(starts), quiet=True, learns=False, then=take_over)
+        self.submit(job)
 
     def refine(self) -> None:
         """Fit the tracks that are there now to the movie again."""
@@ -171,6 +192,8 @@ class Runs:
                 notes = list(result.notes[:MOST_NOTES])
                 if len(result.notes) > MOST_NOTES:
                     notes.append(f"({len(result.notes) - MOST_NOTES} more notes like these.)")
+                if ids and result.false_share is not None:
+                    notes.insert(0, false_in_words(result.false_share))
                 if stopped or len(ids) > 1:
                     notes.insert(0, f"{'Cancelled. Kept' if stopped else 'Done:'} {count(len(ids), 'track')}.")
                 elif ids and job.replaced:

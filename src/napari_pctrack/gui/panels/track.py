@@ -37,6 +37,11 @@ class TrackPanel(QWidget):
             "Find and follow every spot. Replaces the last Track all; clicked tracks stay.",
             self._track_all,
         )
+        self.track_like = button(
+            "Track all like these",
+            "Click a few of the spots that you want. This then tracks all of their size and brightness.",
+            lambda: self._read_region() and bench.runs.track_all_like(),
+        )
         self.compare = button(
             "Compare…", "Run SIR and pcSIR on the selected spot, to see which bin size is safe.", self._compare
         )
@@ -79,7 +84,7 @@ class TrackPanel(QWidget):
         layout = form(self)
         layout.addRow(heading("Track"))
         layout.addRow(row(self.click_mode, self.track_all, self.preview))
-        layout.addRow(row(self.follow, self.compare))
+        layout.addRow(row(self.track_like, self.follow, self.compare))
         for name, one in self.fields.items():
             if name not in FRAME_RANGE:
                 layout.addRow(one.label, one)
@@ -98,7 +103,7 @@ class TrackPanel(QWidget):
 
     def _refresh(self) -> None:
         state = self._state
-        for control in self.click_mode, self.track_all, self.preview, self.follow:
+        for control in self.click_mode, self.track_all, self.track_like, self.preview, self.follow:
             control.setEnabled(state.movie is not None)
         self.track_points.setEnabled(state.movie is not None and self.starts.layer is not None)
         self.compare.setEnabled(state.movie is not None and state.selected is not None)

@@ -13,7 +13,7 @@ from napari_pctrack.kernels.elementary import exp, log, within
 from napari_pctrack.kernels.jit import inline, part
 from napari_pctrack.models.motion import WEIGHT, look_ahead, move
 from napari_pctrack.models.spot import Scene, flank_information, reach_for, slopes, triple
-from napari_pctrack.tracking.filters.light import height_variance, width_of
+from napari_pctrack.tracking.filters.light import height_variance, shape_of
 from napari_pctrack.tracking.filters.live import Filter
 from napari_pctrack.tracking.filters.moving import (
     AIMED_ANCESTORS,
@@ -47,7 +47,7 @@ _FAINTEST = 0.3  # of its level: a height to which a spot may sink during the cl
 @part
 def choose_bin_size(spot: Filter, scene: Scene, model: Model, scratch: Scratch) -> bool:
     """Bins as wide as the posterior will be. Says whether that is too narrow for enough particles to hit it."""
-    width, expected, size = width_of(spot, model), np.float64(spot.particles), scratch.bin_size
+    width, expected, size = shape_of(spot, model).width, np.float64(spot.particles), scratch.bin_size
     information = flank_information(spot.level, scene.gain)
     for axis in range(model.axes):
         information *= np.sqrt(np.pi) * width[axis]
@@ -136,14 +136,14 @@ def correct_for_aim(count: int, aimed_share: float, first_stage: float, model: M
 @part
 def _find_peak(spot: Filter, scene: Scene, model: Model, scratch: Scratch) -> None:
     """Climb to the likelihood's peak, and take a bell somewhat wider than that."""
-    width, spread = width_of(spot, model), height_variance(spot, model)
+    shape, spread = shape_of(spot, model), height_variance(spot, model)
     height: float = np.float64(spot.level)
     peak = scratch.peak
     for _ in range(_NEWTON_STEPS):
-        fit, moved = slopes(scene, triple(peak), width, height, reach_for(height)), 0.0
+        fit, moved = slopes(scene, triple(peak), shape, height, reach_for(height)), 0.0
         for axis in range(model.axes):
             information = fit.position_information[axis] + _DAMPING / spot.prior_variance[axis]
-            shift = within(fit.position[axis] / information, _LONGEST_SHIFT * width[axis])
+            shift = within(fit.position[axis] / information, _LONGEST_SHIFT * shape.width[axis])
             peak[axis] += shift
             scratch.peak_variance[axis] = _WIDER / information + _UNFINISHED * shift**2
             moved += shift**2 * information

@@ -12,18 +12,24 @@ from napari_pctrack.models.motion import cloud_rows, forecast
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.filters.chunked import ChunkedStep, runs_in_chunks
 from napari_pctrack.tracking.filters.coupling import coupled_step, draw_neighbours
-from napari_pctrack.tracking.filters.light import dark_chance, learn_appearance, merge_halves, subtract_light
+from napari_pctrack.tracking.filters.light import (
+    ONE_SPOT,
+    dark_chance,
+    learn_appearance,
+    merge_halves,
+    subtract_light,
+    turn_to_course,
+)
 from napari_pctrack.tracking.filters.live import FREE, GUIDED, SETTLED, Filter, to_points
 from napari_pctrack.tracking.filters.roundness import measure_roundness
 from napari_pctrack.tracking.filters.scratch import LAST_BINS, Scratch, make_scratch
 from napari_pctrack.tracking.filters.step import step
-from napari_pctrack.tracking.state.appearance import limit_width, range_of
+from napari_pctrack.tracking.state.appearance import limit_elongation, limit_width, range_of
 from napari_pctrack.tracking.state.model import Model
 
 CROWDED = 4.5  # spot widths within which two spots share light, so that their filters take a second turn
 _VERY_CROWDED = 0.6 * CROWDED  # and a third, after the newborn
 _SAME_PEAK = 2.5  # and within which, with no exchange, a peak is taken for a known spot
-_ONE_SPOT = 1.5  # and within which they may be on one spot
 _HOPELESS = 1e-3  # the probability of existing below which a filter stops: lower keeps dim spots, and costs time
 _FAINT = -2.0  # the log evidence below which a frame counts as dark
 _WORTH_A_THREAD = 4000  # particles. Fewer are done before a thread has started
@@ -45,16 +51,21 @@ class FilterBank:
         self._rows = int(cloud_rows(model.axes))
         self._clouds, self._parents = np.empty(0, np.float32), np.empty(0, np.float32)
         self._used, self._chunked_step = 0, ChunkedStep(threads)
-        self._sigma, self._children = model.sigma, int(model.options.children)
+        self._longest = model.sigma[0] * np.exp(model.width_spread + model.elongation * (1 if model.tail else 0.5))
+        self._sigma, self._children = model.sigma * (self._longest / model.sigma[0]), int(model.options.children)
+        self._sigma[2], self._tick = model.sigma[2], 0
         self._coupled = bool(model.options.draws or self._children > 1)
         # Each of two filters may look one range away and spread its light another, with five widths beyond.
-        self._strip = 4 * range_of(model) + 10 * model.sigma[1] * np.exp(limit_width(np.inf, model))
+        self._strip = 4 * range_of(model) + 10 * model.sigma[1] * np.exp(
+            limit_width(np.inf, model) + limit_elongation(np.inf, model)
+        )
 
     def begin(self, scene: Scene, tick: int, guides: np.ndarray | None = None) -> None:
         """Update the filters that carry on, together with any that are brought in."""
+        self._direction = 1.0 if tick >= self._tick else -1.0
         self._scene, self._tick, self._used = scene, tick, 0
         self._clouds, self._parents = self._parents, self._clouds
-        self._untouched = scene._replace(residual=scene.residual.copy()) if self.model.clutter_penalty else None
+        self._untouched = scene._replace(residual=scene.residual.copy())
         if guides is not None:
             self.spots = Filter.join([self.spots, guides])
         self._allot(self.spots)
@@ -80,13 +91,12 @@ class FilterBank:
         """The points seen in this frame. The filters that go on get their forecasts."""
         self._update((self.spots["role"] != SETTLED) & self._crowded(_VERY_CROWDED))
         points = to_points(pick(self.spots, (self.spots["visible"] > 0.5) & (self.spots["evidence"] > _FAINT)))
-        if self._untouched:
-            measure_roundness(points, self._untouched, self.model)
+        measure_roundness(points, self._untouched, self.model)
         places = np.ascontiguousarray(self.spots["position"])
-        merge_halves(self.spots, pairs_within(places, places, _ONE_SPOT * self._sigma[0]), self.model)
+        merge_halves(self.spots, pairs_within(places, places, ONE_SPOT * self._longest), self.model)
         alive = np.empty(len(self.spots), bool)
         self._equip(1, 1)
-        _carry_on(self.spots, self._clouds, self.model, self.scratches[0], alive)
+        _carry_on(self.spots, self._clouds, self.model, self.scratches[0], self._direction, alive)
         self.spots = pick(self.spots, alive)
         return points
 
@@ -219,9 +229,7 @@ def _claim(spot: Filter, scene: Scene, model: Model) -> None:
 def _existence(spot: Filter, model: Model) -> float:
     """Bayes' rule, by which evidence adds up over frames."""
     dark = dark_chance(spot, model)
-    support = spot.existence * (
-        dark + (1 - dark) * np.exp(min(spot.evidence - 0.5 * model.clutter_penalty, LARGEST_LOG))
-    )
+    support = spot.existence * (dark + (1 - dark) * np.exp(min(spot.evidence, LARGEST_LOG)))
     return support / (support + 1 - spot.existence)
 
 
@@ -251,7 +259,9 @@ def forecast_spot(spot: Filter, cloud: np.ndarray, model: Model, scratch: Scratc
 
 
 @inner
-def _carry_on(spots: np.ndarray, clouds: np.ndarray, model: Model, scratch: Scratch, alive: np.ndarray) -> None:
+def _carry_on(
+    spots: np.ndarray, clouds: np.ndarray, model: Model, scratch: Scratch, direction: float, alive: np.ndarray
+) -> None:
     rows = cloud_rows(model.axes)
     for index in range(len(spots)):
         spot = spots[index]
@@ -262,6 +272,9 @@ def _carry_on(spots: np.ndarray, clouds: np.ndarray, model: Model, scratch: Scra
         spot.unseen = 0 if spot.visible > 0.5 else spot.unseen + 1
         learn_appearance(spot, model)
         cloud = clouds[spot.cloud * rows : (spot.cloud + spot.particles) * rows].reshape(rows, np.int64(spot.particles))
+        x, y = spot.position[0], spot.position[1]
         forecast_spot(spot, cloud, model, scratch)
+        if model.elongation:
+            turn_to_course(spot, direction * (spot.prior[0] - x), direction * (spot.prior[1] - y), model)
         spot.role, spot.parent_cloud, spot.parent_particles = FREE, spot.cloud, spot.particles
         alive[index] = spot.existence > _HOPELESS and spot.unseen <= model.max_gap

@@ -7,7 +7,7 @@ from napari_pctrack.kernels.elementary import LARGEST_LOG, within
 from napari_pctrack.kernels.jit import part
 from napari_pctrack.models.motion import WEIGHT
 from napari_pctrack.models.spot import Scene, reach_for, slopes, sum_of_squares, triple
-from napari_pctrack.tracking.filters.light import dark_chance, height_variance, width_of
+from napari_pctrack.tracking.filters.light import SHARPEST_TURN, dark_chance, height_variance, shape_of
 from napari_pctrack.tracking.filters.live import Filter
 from napari_pctrack.tracking.filters.scratch import Scratch, copy
 from napari_pctrack.tracking.filters.weighing import dummy_at, log_bell
@@ -36,7 +36,7 @@ def estimate(spot: Filter, cloud: np.ndarray, count: int, scene: Scene, model: M
     if model.options.sigma_xi:  # Eq. 4 places the spot, but cannot say whether there is one
         for b in range(count):
             at = dummy_at(scratch.bins, b, model.axes)
-            squares = sum_of_squares(scene, at, width_of(spot, model), np.float64(spot.level))
+            squares = sum_of_squares(scene, at, shape_of(spot, model), np.float64(spot.level))
             logs[b] = scratch.corrections[b] - 0.5 * squares / model.options.sigma_xi**2
         normalise(mass, logs, factors)
 
@@ -69,7 +69,7 @@ def _estimate_height(spot: Filter, count: int, model: Model, scratch: Scratch) -
 def _measure(spot: Filter, count: int, scene: Scene, model: Model, scratch: Scratch) -> None:
     """The Gaussian that turns the prior into the posterior: the frame's own word, for linking and smoothing."""
     height, seen = np.float64(spot.height), spot.measurement
-    fit = slopes(scene, triple(spot.position), width_of(spot, model), height, reach_for(height))
+    fit = slopes(scene, triple(spot.position), shape_of(spot, model), height, reach_for(height))
     for axis in range(model.axes):
         before, sigma = spot.prior_variance[axis], model.sigma[axis]
         after = max(spot.variance[axis], _NARROWEST / (fit.position_information[axis] + 1 / before))
@@ -81,7 +81,7 @@ def _measure(spot: Filter, count: int, scene: Scene, model: Model, scratch: Scra
         else:
             noise = 1 / max(1 / after - 1 / before, _LEAST_INFORMATION / max(after, before))
             shift = (spot.position[axis] - spot.prior[axis]) * min(noise / before, _MOST_EXTRAPOLATION)
-        scratch.peak_variance[axis] = seen.peak_variance[axis] = min(noise, _WIDEST_PEAK**2 * sigma**2)
+        scratch.peak_variance[axis] = seen.peak_variance[axis] = min(noise, (_WIDEST_PEAK * sigma) ** 2)
         scratch.peak[axis] = seen.peak[axis] = spot.position[axis] + within(shift, _FARTHEST_PEAK * sigma)
     logs = scratch.logs[:count]
     log_bell(scratch.bins.dummies[: model.axes], scratch.peak, scratch.peak_variance, logs)
@@ -90,6 +90,12 @@ def _measure(spot: Filter, count: int, scene: Scene, model: Model, scratch: Scra
     seen.signal = spot.evidence - normalise(scratch.bins.mass, logs, scratch.scores)
     for axis in range(model.axes):
         seen.signal += 0.5 * np.log(2 * np.pi * scratch.peak_variance[axis])
+    if model.elongation:
+        seen.stretch_variance = 1 / max(fit.elongation_information, 1e-3)
+        seen.stretch = spot.elongation + within(fit.elongation * seen.stretch_variance, 1.0)
+        spot.angle_information = spot.visible * fit.angle_information
+        pull = spot.visible * fit.angle - (spot.angle - spot.prior_angle) / spot.angle_variance
+        spot.angle += within(pull / (spot.angle_information + 1 / spot.angle_variance), SHARPEST_TURN)
     for kind in range(2):
         seen.widths_variance[kind] = 1 / max(fit.width_information[kind], 1e-3)
         seen.widths[kind] = within(fit.width[kind] * seen.widths_variance[kind], 1.0) + spot.width * (kind == 0)

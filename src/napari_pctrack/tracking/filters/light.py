@@ -5,23 +5,27 @@ import numpy as np
 from napari_pctrack.filtering.exchange import MEAN, NO_EXCHANGE
 from napari_pctrack.kernels.elementary import within
 from napari_pctrack.kernels.jit import inline, inner
-from napari_pctrack.models.spot import Scene, Triple, paint, reach_for, triple
+from napari_pctrack.models.shape import Shape, area_of, blurred, own_axes
+from napari_pctrack.models.spot import Scene, paint, reach_for, triple
 from napari_pctrack.tracking.filters.live import SETTLED, Filter
 from napari_pctrack.tracking.state.appearance import (
     STAYS_DARK,
+    WIDTH_JITTER,
     brightness_noise,
     drift_of,
+    limit_elongation,
     limit_width,
     range_of,
+    shape_for,
     weigh_brightness,
     widest_variance,
     width_noise,
 )
 from napari_pctrack.tracking.state.model import Model
 
-# What a Gaussian leaves of a real spot, as a share of its height, and how that grows with the spread of widths.
-# Less, and the halo of a bright spot starts filters; more, and a dim neighbour is missed.
-_MISFIT, _MISFIT_PER_SPREAD = 0.06, 0.5
+ONE_SPOT = 1.5  # widths within which two filters may be on one spot
+SHARPEST_TURN = 0.4  # radians in one step of Newton's method; beyond that the likelihood is no parabola
+_TURN = 0.1  # radians that a spot turns in a frame: more follows a tumbling one, less steadies a dim one
 _ABSENT = 1e-3  # the presence below which a spot's light is not worth drawing
 _ONE_IS_LIKELIER = 4  # log odds (55 to 1) at which two filters merge: a wrong merge loses a spot for good
 _LEAST_LEVEL = 0.05  # of the noise: keeps a fading spot's level positive
@@ -30,9 +34,8 @@ _OUTLIER = 3  # standard deviations, beyond which one frame pulls no harder
 
 
 @inline
-def width_of(spot: Filter, model: Model) -> Triple:
-    factor = np.exp(np.float64(spot.width))
-    return model.sigma[0] * factor, model.sigma[1] * factor, model.sigma[2]
+def shape_of(spot: Filter, model: Model) -> Shape:
+    return shape_for(spot.width, spot.elongation, spot.angle, model)
 
 
 @inline
@@ -55,18 +58,15 @@ def subtract_light(spot: Filter, scene: Scene, model: Model, sign: float) -> Non
     """
     if spot.presence < _ABSENT or model.options.exchange == NO_EXCHANGE:
         return
-    sharp, cap = width_of(spot, model), widest_variance(model) * (model.options.exchange != MEAN)
-    wide = (
-        np.sqrt(sharp[0] ** 2 + min(spot.variance[0], cap)),
-        np.sqrt(sharp[1] ** 2 + min(spot.variance[1], cap)),
-        np.sqrt(sharp[2] ** 2 + min(spot.variance[2], cap) * (model.axes == 3)),
-    )
-    thinning = sharp[0] * sharp[1] * sharp[2] / (wide[0] * wide[1] * wide[2])
-    light = spot.presence * spot.height * thinning
-    misfit = _MISFIT + _MISFIT_PER_SPREAD * model.width_spread
-    uncertain = light * ((spot.height - light) / 2 ** (model.axes / 2) + spot.height * misfit**2)
-    pixels = 0.5 * np.pi * sharp[0] * sharp[1] * (np.sqrt(np.pi) * sharp[2] if model.axes == 3 else 1.0)  # err together
-    reach = min(reach_for(spot.height), range_of(model) / wide[1] + 1)
+    sharp, cap = shape_of(spot, model), widest_variance(model) * (model.options.exchange != MEAN)
+    spread = triple(spot.variance)
+    wide = blurred(sharp, (min(spread[0], cap), min(spread[1], cap), min(spread[2], cap) * (model.axes == 3)))
+    light = spot.presence * spot.height * area_of(sharp) * sharp.width[2] / (area_of(wide) * wide.width[2])
+    uncertain = light * ((spot.height - light) / 2 ** (model.axes / 2) + spot.height * model.misfit**2)
+    pixels = (
+        0.5 * np.pi * area_of(sharp) * (np.sqrt(np.pi) * sharp.width[2] if model.axes == 3 else 1.0)
+    )  # err together
+    reach = min(reach_for(spot.height), range_of(model) / wide.width[1] + 1)
     paint(scene, triple(spot.position), wide, reach, sign * light, sign * (scene.gain * light + pixels * uncertain))
 
 
@@ -76,6 +76,10 @@ def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
     for pair in range(len(pairs)):
         one, other = spots[pairs[pair, 0]], spots[pairs[pair, 1]]
         if one.level <= other.level or min(one.presence, other.presence) < 0.5 or one.role == SETTLED:
+            continue
+        dx, dy = other.position[0] - one.position[0], other.position[1] - one.position[1]
+        ahead, behind, across = own_axes(shape_of(one, model), dx, dy)
+        if ahead**2 + behind**2 + across**2 > ONE_SPOT**2:
             continue
         noise = brightness_noise(one.measurement.brightness_variance, one.level, model)
         level, variance, together = weigh_brightness(np.float64(one.height + other.height), noise, model)
@@ -91,7 +95,7 @@ def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
 
 @inner
 def learn_appearance(spot: Filter, model: Model) -> None:
-    """A Kalman step for the level and the width, in which one odd frame counts for little."""
+    """A Kalman step for the level and the shape, in which one odd frame counts for little."""
     seen = spot.measurement
     noise = brightness_noise(seen.brightness_variance, spot.level, model)
     spot.level, spot.level_variance = _nudge(spot.level, spot.level_variance, seen.brightness, noise, spot.visible)
@@ -101,6 +105,26 @@ def learn_appearance(spot: Filter, model: Model) -> None:
     width, spot.width_variance = _nudge(spot.width, spot.width_variance, seen.widths[0], noise, spot.visible)
     spot.width = limit_width(width, model)
     spot.width_variance += _WIDTH_DRIFT * model.width_spread**2
+    if model.elongation:
+        spot.angle_variance /= 1 + spot.angle_variance * spot.angle_information
+        noise = seen.stretch_variance + WIDTH_JITTER * model.elongation_spread**2
+        elongation, variance = _nudge(spot.elongation, spot.elongation_variance, seen.stretch, noise, spot.visible)
+        spot.elongation = limit_elongation(elongation, model)
+        spot.elongation_variance = variance + _WIDTH_DRIFT * model.elongation_spread**2
+
+
+@inner
+def turn_to_course(spot: Filter, dx: float, dy: float, model: Model) -> None:
+    """The angle to expect in the coming frame. A comet's points along its expected step, as far as that is known."""
+    spot.angle_variance += _TURN**2
+    if model.tail and (dx or dy):
+        noise = _TURN**2 + spot.prior_variance[0] / (dx * dx + dy * dy)
+        miss = (np.arctan2(dy * model.tail, dx * model.tail) - spot.angle + np.pi) % (2 * np.pi) - np.pi
+        if miss**2 > _OUTLIER**2 * (noise + spot.angle_variance):  # it had head and tail the wrong way round
+            spot.angle_variance = np.pi**2
+        gain = spot.angle_variance / (spot.angle_variance + noise)
+        spot.angle, spot.angle_variance = spot.angle + gain * miss, spot.angle_variance * (1 - gain)
+    spot.prior_angle = spot.angle
 
 
 @inline

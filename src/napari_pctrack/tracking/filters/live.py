@@ -31,10 +31,16 @@ class Filter(Record):
     level_variance: Float32
     width: Float32
     width_variance: Float32
+    elongation: Float32
+    elongation_variance: Float32
+    prior_angle: Float32
+    angle_variance: Float32
     # Believed after it, and told to the neighbours:
     position: Vector32
     variance: Vector32
     height: Float32
+    angle: Float32
+    angle_information: Float32  # of this frame
     presence: Float32  # the share of that height which it claims
     visible: Float32
     evidence: Float32
@@ -55,6 +61,7 @@ def to_filters(points: np.ndarray) -> np.ndarray:
     spots = Filter.zeros(len(points))
     copy_shared(points, spots)
     copy_shared(points, spots["measurement"])
+    spots["prior_angle"] = spots["angle"]
     return spots
 
 

@@ -4,11 +4,14 @@ import numpy as np
 
 from napari_pctrack.kernels.elementary import exp
 from napari_pctrack.kernels.jit import inner
-from napari_pctrack.kernels.lanes import LANES
-from napari_pctrack.models.spot import Scene
+from napari_pctrack.kernels.lanes import LANES, at_most, load, ramp, total, zeros
+from napari_pctrack.models.shape import falloff, own_axes, steepness_of
+from napari_pctrack.models.spot import MISSING, Scene, triple, window
+from napari_pctrack.tracking.state.appearance import shape_for
 from napari_pctrack.tracking.state.model import Model
 
 _REACH = 3.2  # widths, at which a bell is below 1%
+_KNOWN = np.sqrt(MISSING)  # above any real pixel's variance, and far below a missing one's
 _WIDEST = 0.3  # log width: a filter that has spread over a plateau is not judged at the plateau's own scale
 
 
@@ -18,22 +21,25 @@ def measure_roundness(points: np.ndarray, scene: Scene, model: Model) -> None:
 
     `scene` has no spot's light taken out.
     """
-    depth, rows, columns = scene.residual.shape
     for point in points:
-        sigma = model.sigma[0] * np.exp(min(point.width, _WIDEST))
-        x, y = point.position[0] - scene.left, point.position[1] - scene.top
-        plane = scene.residual[min(max(int(point.position[2] + 0.5), 0), depth - 1)]
-        # Sums of 1, the light and the spot's shape, each weighed by the shape times 1, dx², dy² and dx * dy.
-        w = wxx = wyy = wxy = r = rxx = ryy = rxy = s = srr = 0.0
-        for j in range(max(int(np.ceil(y - _REACH * sigma)), 0), min(int(y + _REACH * sigma) + 1, rows)):
-            for i in range(max(int(np.ceil(x - _REACH * sigma)), 0), min(int(x + _REACH * sigma) + 1, columns - LANES)):
-                dx, dy = (i - x) / sigma, (j - y) / sigma
-                shape = exp(np.float32(-0.5 * (dx * dx + dy * dy)))
-                light = shape * plane[j, i]
-                w, wxx, wyy, wxy = w + shape, wxx + shape * dx * dx, wyy + shape * dy * dy, wxy + shape * dx * dy
-                r, rxx, ryy, rxy = r + light, rxx + light * dx * dx, ryy + light * dy * dy, rxy + light * dx * dy
-                s, srr = s + shape * shape, srr + shape * shape * (dx * dx + dy * dy)
-        if w > 0:
-            xx, yy, xy = r * wxx / w - rxx, r * wyy / w - ryy, r * wxy / w - rxy
-            expected = 0.5 * point.height * (s * (wxx + wyy) / w - srr)
-            point.roundness = ((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)) / max(expected, 1e-6)
+        shape = shape_for(min(point.width, _WIDEST + model.width_spread), point.elongation, point.angle, model)
+        x, y, z, columns, rows, _ = window(scene, triple(point.position), shape, _REACH)
+        k, steepness = min(max(int(z + 0.5), 0), len(scene.residual) - 1), steepness_of(shape)
+        # Sums of 1, the light and the spot's share, each weighed by a bell times 1, u², v² and u * v.
+        w = wuu = wvv = wuv = r = ruu = rvv = ruv = s = srr = zeros()
+        for i in range(columns[0], columns[1], LANES):
+            for j in range(*rows):
+                ahead, behind, v = own_axes(shape, ramp() + (i - x), np.float32(j - y))
+                uu, vv, uv = ahead * ahead + behind * behind, v * v, (ahead + behind) * v
+                bell = exp((uu + vv) * -0.5) * at_most(_KNOWN / load(scene.variance, (k, j, i)), 1)
+                light = bell * load(scene.residual, (k, j, i))
+                share = bell * falloff(uu + vv, shape.flatness, steepness)[0]
+                w, wuu, wvv, wuv = w + bell, wuu + bell * uu, wvv + bell * vv, wuv + bell * uv
+                r, ruu, rvv, ruv = r + light, ruu + light * uu, rvv + light * vv, ruv + light * uv
+                s, srr = s + share, srr + share * (uu + vv)
+        if total(w) > 0:
+            mean = total(r) / total(w)
+            along, across = mean * total(wuu) - total(ruu), mean * total(wvv) - total(rvv)
+            least = (along + across) / 2 - np.hypot((along - across) / 2, mean * total(wuv) - total(ruv))
+            expected = 0.5 * point.height * (total(s) * total(wuu + wvv) / total(w) - total(srr))
+            point.roundness = least / max(expected, 1e-6)

@@ -28,6 +28,8 @@ class Start:
     level_variance: float = 1e-6
     width: float = 0.0  # the log of its width over the model's
     velocity: np.ndarray | None = None  # given only for a spot in directed motion
+    elongation: float = 0.0
+    angle: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +61,11 @@ def run_single(
     spot, scratch = Filter.blank(), make_scratch(axes, particles)
     spot.role, spot.existence, spot.particles, spot.width = FREE, 1, particles, start.width
     spot.level, spot.level_variance = start.level, start.level_variance
+    spot.elongation, spot.angle, spot.angle_variance = start.elongation, start.angle, 1
     positions, variances = np.empty((2, len(scenes), axes))
     seconds = 0.0
     for tick, scene in enumerate(scenes):
-        spot.tick = tick
+        spot.tick, spot.prior_angle = tick, spot.angle
         began = clock()
         forecast_spot(spot, parents, model, scratch)
         take_step(spot, parents, cloud, scene, model, scratch)

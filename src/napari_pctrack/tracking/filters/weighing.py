@@ -5,8 +5,9 @@ import numpy as np
 from napari_pctrack.filtering.bins import Bins
 from napari_pctrack.kernels.elementary import HALF, log
 from napari_pctrack.kernels.jit import inline, inner, part
-from napari_pctrack.models.spot import Scene, Triple, log_ratio, reach_for
-from napari_pctrack.tracking.filters.light import height_variance, subtract_light, width_of
+from napari_pctrack.models.shape import Triple
+from napari_pctrack.models.spot import Scene, log_ratio, reach_for
+from napari_pctrack.tracking.filters.light import height_variance, shape_of, subtract_light
 from napari_pctrack.tracking.filters.live import Filter
 from napari_pctrack.tracking.filters.scratch import LIKELIHOODS, Scratch, copy, fill
 from napari_pctrack.tracking.state.appearance import range_of
@@ -18,13 +19,13 @@ _OVERHANG = 0.25  # px by which a centre may lie beyond the picture's edge, so t
 
 @part
 def weigh_dummies(spot: Filter, count: int, scene: Scene, model: Model, scratch: Scratch) -> None:
-    width, level, limit = width_of(spot, model), np.float64(spot.level), range_of(model)
+    shape, level, limit = shape_of(spot, model), np.float64(spot.level), range_of(model)
     reach, spread = reach_for(level), np.float32(height_variance(spot, model))
     for b in range(count):
         at = dummy_at(scratch.bins, b, model.axes)
         if abs(at[1] - spot.prior[1]) < limit and _is_inside(at, model):
             scratch.log_likelihoods[b], scratch.scores[b], scratch.informations[b] = log_ratio(
-                scene, at, width, level, reach
+                scene, at, shape, level, reach
             )
         else:
             scratch.log_likelihoods[b], scratch.scores[b], scratch.informations[b] = _IMPOSSIBLE, 0, 0

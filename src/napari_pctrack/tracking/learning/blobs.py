@@ -1,73 +1,93 @@
-"""A first guess at the spots' width, and whether they are bright or dark, from the blobs at every scale."""
+"""Blobs of every size in a picture, each judged against the blobs of the other sign around it."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
 
+from napari_pctrack.kernels.elementary import HALF
 from napari_pctrack.kernels.jit import kernel
 from napari_pctrack.models.background import tile_means
 from napari_pctrack.models.blur import blur, mirror
+from napari_pctrack.models.planes import filled
 
-USUAL_SIGMA = 1.3  # px: a microscope sampled as it should be
-_STANDS_OUT = 5.0  # noise alone reaches about 4
-_DARKER = 1.2  # how much more dark blobs must stand out than bright ones, to be taken for the spots
-_DARK_STANDS_OUT = 4.5  # less will do for that choice, since bright blobs are the measure of chance
 _SCALES = 1.2, 1.7  # px at each binning: steps of √2, the finest above single pixels
-_COARSEST, _SMALLEST_IMAGE = 16, 12  # binning, and px left after it: room for one blob
-_SCALE_OF_SPOT, _NEAR_SCALE = 1.3, 0.7  # widths at which a spot answers best, and the log range searched about that
-_FIRST_WIDTH = 0.8  # of the scale: the inverse of that
-_ANY_SIGMA = 0.7, 3.0  # px: the widths that microscopes give a point, where no scale stands out
-_NARROWER, _WIDER = 0.3, 1.6  # of the scale: a crowd answers at a coarser one than its spots
-_NARROWEST, _ALWAYS_ALLOWED = 0.5, 2.2  # px: a spot within one pixel, and the widest that the finest scale hides
-_LEAST_CURVATURE = 0.12  # half of what noise of variance 1 gives at a scale of 1 px
+_COARSEST, _SMALLEST_IMAGE = 32, 10  # binning, and px left after it: room for one blob
+_AROUND = 8  # px at each binning, in tiles of 4: it holds some dozens of chance blobs, and follows a cell's edge
+# For Gaussian noise, the variance of a blob's response over the mean square response of one sign.
+_ONE_SIGN = 3.6
+_SAMPLING = 0.25  # px² that differences and binning add to a blur's variance
+_PART = 4  # times as wide at most: a brighter blob around another is then the object, and the other a part of it
+_RADIUS = 1.6  # widths: a disc's, and a little more
+_TOP_WITHIN = 1.2  # widths from a blob, where the picture itself must have its top
+_LEAST_NOISE = 0.12  # half of the curvature that noise of variance 1 has at a scale of 1 px
+_FAINTEST = 3.5  # standard deviations: weaker blobs are not worth listing
 
 
-class Guess(NamedTuple):
-    dark: bool
-    sigma: float
-    limits: tuple[float, float]  # of the width, so that fitting it cannot drift off to cells or to texture
+class _Level(NamedTuple):
+    scale: float  # px of the picture
+    binning: int
+    heights: np.ndarray  # (3, Y, X): of a bright and a dark Gaussian with the curvature there, and with the lesser one
 
 
-def guess_spots(lights: np.ndarray, sigma: float | None, dark: bool | None) -> Guess:
-    """Fill in whichever is None. `lights` is (frames, Z, Y, X)."""
-    if sigma is None or dark is None:
-        scales, strengths = blob_strengths(lights)
-    if dark is None:
-        near = np.abs(np.log(scales / (_SCALE_OF_SPOT * sigma))) < _NEAR_SCALE if sigma else slice(None)
-        bright, shadow = strengths[near].max(axis=0, initial=0)
-        dark = bool(shadow > max(_DARKER * bright, _DARK_STANDS_OUT))
-    if sigma is not None:
-        return Guess(dark, sigma, (sigma, sigma))
-    # The finest scale at which something stands out: coarser ones show cells, not spots.
-    strength = np.append(strengths[:, int(dark)], 0)
-    peaks = np.flatnonzero((strength[:-1] > _STANDS_OUT) & (strength[:-1] >= strength[1:]))
-    if not len(peaks):
-        return Guess(dark, USUAL_SIGMA, _ANY_SIGMA)
-    scale = float(scales[peaks[0]])
-    limits = max(_NARROWER * scale, _NARROWEST), max(_WIDER * scale, _ALWAYS_ALLOWED)
-    return Guess(dark, max(_FIRST_WIDTH * scale, 1.0), limits)
+def find_blobs(image: np.ndarray) -> pd.DataFrame:
+    """A row for each peak over place and scale: y, x, width, height, dark, and `z`, how far it stands out."""
+    levels, rows = _levels(image), [np.empty((0, 6))]
+    for number, level in enumerate(levels):
+        for dark in (False, True):
+            heights, chance = level.heights[int(dark)], _chance(level, not dark)
+            j, i = _peaks(heights, chance, _FAINTEST).T
+            y, x = ((at + 0.5) * level.binning - 0.5 for at in (j, i))
+            height = heights[j, i]
+            finer, coarser = (
+                _height_at(levels[other], dark, y, x) if 0 <= other < len(levels) else 0 * height
+                for other in (number - 1, number + 1)
+            )
+            # The top of a parabola through the three.
+            offset = (coarser - finer) / np.maximum(2 * (2 * height - finer - coarser), 1e-9) * (number > 0)
+            width = level.scale * np.sqrt(2) ** offset.clip(-0.5, 0.5)
+            z = level.heights[2, j, i] / chance[j // 4, i // 4]  # an object's rim is curved mostly one way
+            found = np.column_stack([y, x, width, height, np.full(len(y), dark), z])
+            rows.append(found[(height >= finer) & (height > coarser) & (z > _FAINTEST)])
+    return pd.DataFrame(np.vstack(rows), columns=["y", "x", "width", "height", "dark", "z"]).astype({"dark": bool})
 
 
-def blob_strengths(lights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Scales in px, and at each how far the best bright and the best dark blob of a frame stand out."""
-    images, binning = [_without_specks(image) for image in lights.reshape(-1, *lights.shape[-2:])], 1
-    scales, strengths = [], []
-    while binning == 1 or (min(images[0].shape) >= _SMALLEST_IMAGE and binning <= _COARSEST):
-        for scale in _SCALES:
-            measured = np.array([_curvatures(image, scale) for image in images])
-            usual = max(np.median(measured[:, 2]), _LEAST_CURVATURE / scale**3 / binning)
-            best = np.sort(measured[:, :2].reshape(len(lights), -1, 2).max(axis=1), axis=0)
-            scales.append(scale * binning)
-            strengths.append(best[len(best) // 2 :].mean(axis=0) / usual)
-        images, binning = [tile_means(image, 2) for image in images], 2 * binning
-    return np.array(scales), np.array(strengths)
+def whole_objects(blobs: pd.DataFrame) -> pd.DataFrame:
+    """Of one picture's blobs of one sign, those that are no part of a larger one."""
+    at, width, height = blobs[["y", "x"]].to_numpy(), blobs.width.to_numpy(), blobs.height.to_numpy()
+    inside = cKDTree(at).query_ball_point(at, _RADIUS * width) if len(at) else []
+    outer = np.repeat(np.arange(len(at)), [len(each) for each in inside])
+    inner = np.concatenate([[], *inside]).astype(int)
+    parts = inner[(height[outer] > height[inner]) & (width[outer] < _PART * width[inner])]
+    return blobs[~np.isin(np.arange(len(at)), parts)]
 
 
-def _without_specks(image: np.ndarray) -> np.ndarray:
-    if not np.isfinite(image).all():
-        around = tile_means(image, 4).repeat(4, axis=0).repeat(4, axis=1)[: image.shape[0], : image.shape[1]]
-        image = np.where(np.isfinite(image), image, around)
-    return _clip_to_neighbours(image)
+def _levels(image: np.ndarray) -> list[_Level]:
+    image, binning, levels = _clip_to_neighbours(filled(image)), 1, []
+    while binning == 1 or (min(image.shape) >= _SMALLEST_IMAGE and binning <= _COARSEST):
+        levels += [
+            _Level(np.sqrt(scale**2 + _SAMPLING) * binning, binning, _heights(image, scale)) for scale in _SCALES
+        ]
+        image, binning = tile_means(image, 2), 2 * binning
+    return levels
+
+
+def _chance(level: _Level, dark: bool) -> np.ndarray:
+    """For each tile, the standard deviation that the blobs of this sign show."""
+    powers = tile_means(level.heights[int(dark)] ** 2, 4)
+    local = _ONE_SIGN * blur(powers, _AROUND / 4)
+    return np.sqrt(np.maximum(local, max(np.median(local), (4 * _LEAST_NOISE / level.scale) ** 2)), dtype=np.float32)
+
+
+def _height_at(level: _Level, dark: bool, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The highest of the four pixels around each place."""
+    heights = level.heights[int(dark)]
+    j, i = (
+        (np.floor((at + 0.5) / level.binning - 0.5).astype(int) + np.array([[0], [1]])).clip(0, size - 1)
+        for at, size in zip((y, x), heights.shape, strict=True)
+    )
+    return heights[j[:, None], i[None]].max(axis=(0, 1))
 
 
 @kernel
@@ -86,22 +106,46 @@ def _clip_to_neighbours(image: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _curvatures(image: np.ndarray, scale: float) -> tuple[float, float, float]:
-    """The largest curvature that holds in every direction, downward and upward, and the usual spread of curvature."""
-    smooth, margin = blur(image, scale), int(2 * scale)
-    rows, width = len(image), max(image.shape[1] - 2 * margin, 0)
-    brightest, darkest = np.zeros(width, np.float32), np.zeros(width, np.float32)
-    sample, count, quarter = np.zeros(rows * width // 8 + rows + 1, np.float32), 0, np.float32(0.25)
-    for j in range(margin, rows - margin):
-        a, b, c = smooth[j - 1, margin - 1 :], smooth[j, margin - 1 :], smooth[j + 1, margin - 1 :]
-        for i in range(width):
+def _heights(image: np.ndarray, scale: float) -> np.ndarray:
+    """From the determinant of the Hessian, which is 0 on a ridge or an edge, and largest at a Gaussian's own width."""
+    smooth, (rows, columns) = blur(image, scale), image.shape
+    heights, factor, zero = (
+        np.zeros((3, rows, columns), np.float32),
+        np.float32(4 * (scale**2 + _SAMPLING)),
+        np.float32(0),
+    )
+    reach = np.float32(_TOP_WITHIN * scale)
+    for j in range(2, rows - 2):
+        a, b, c, bright, dark = (
+            smooth[j - 1, 1:],
+            smooth[j, 1:],
+            smooth[j + 1, 1:],
+            heights[0, j, 2:],
+            heights[1, j, 2:],
+        )
+        least = heights[2, j, 2:]
+        for i in range(columns - 4):
             xx, yy = b[i] + b[i + 2] - b[i + 1] - b[i + 1], a[i + 1] + c[i + 1] - b[i + 1] - b[i + 1]
-            xy = (a[i] + c[i + 2] - a[i + 2] - c[i]) * quarter
-            mean, unequal = (xx + yy) * np.float32(0.5), np.sqrt(quarter * (xx - yy) ** 2 + xy * xy)
-            brightest[i], darkest[i] = max(brightest[i], -mean - unequal), max(darkest[i], mean - unequal)
-        for i in range(j % 7, width, 8 + rows * width // 4000):
-            sample[count] = abs(b[i] + b[i + 2] + a[i + 1] + c[i + 1] - 4 * b[i + 1]) / 2
-            count += 1
-    if not count:
-        return 0.0, 0.0, 0.0
-    return np.float64(brightest.max()), np.float64(darkest.max()), np.sort(sample[:count])[int(0.68 * count)] * 1.0
+            xy = (a[i] + c[i + 2] - a[i + 2] - c[i]) * np.float32(0.25)
+            height = factor * np.sqrt(max(xx * yy - xy * xy, zero))
+            bright[i], dark[i] = (height, zero) if xx < zero else (zero, height)
+            lesser = factor * (abs(xx + yy) - np.sqrt((xx - yy) ** 2 + np.float32(4) * xy * xy)) * HALF
+            slope = HALF * np.sqrt((b[i + 2] - b[i]) ** 2 + (c[i + 1] - a[i + 1]) ** 2)
+            least[i] = lesser if slope * factor < reach * height else zero  # a shoulder on a steep edge is no peak
+    return heights
+
+
+@kernel
+def _peaks(heights: np.ndarray, chance: np.ndarray, least: float) -> np.ndarray:
+    """Rows (j, i) of the local maxima that exceed `least` times their tile's chance."""
+    peaks, count = np.empty((heights.size // 4 + 1, 2), np.int64), 0
+    for j in range(1, len(heights) - 1):
+        a, b, c, limits = heights[j - 1], heights[j], heights[j + 1], chance[j // 4]
+        for i in range(1, len(b) - 1):
+            if (
+                b[i] > least * limits[i // 4]
+                and b[i] > max(a[i - 1], a[i], a[i + 1], b[i - 1])
+                and b[i] >= max(b[i + 1], c[i - 1], c[i], c[i + 1])
+            ):
+                peaks[count, 0], peaks[count, 1], count = j, i, count + 1
+    return peaks[:count]

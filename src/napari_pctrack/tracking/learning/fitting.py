@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from napari_pctrack.kernels.neighbours import nearest
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.learning.motion_fit import fit_motion
+from napari_pctrack.tracking.learning.shapes import ROUND_BELOW
+from napari_pctrack.tracking.linking.scores import distances_from, pairs_in_frames
+from napari_pctrack.tracking.state.appearance import size_of
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.points import by_track, track_bounds
 
 _MAD = 1.4826  # standard deviations in a median absolute deviation
 _NO_ACCIDENT = 5  # points. Shorter tracks may be flashes linked by chance, and would teach long jumps.
 _ALONE = 4.0  # spot widths to the next spot, from which a spot's own appearance can be measured
-TRUSTED = 3  # the quality (20 to 1) from which a track is learned from
 _FEWEST_POINTS, _FEWEST_CHANGES = 4, 8  # for any estimate, and for the flicker
 _ENOUGH_ALONE = 0.1  # the share of points that must be alone, for only those to be measured
 _MANY_TRACKS = 20  # from which motion is fitted on a sample of them
@@ -22,7 +23,8 @@ _LONG = 20.0  # points, beyond which a track counts no more: its own kind is the
 _FLICKERS = np.geomspace(0.04, 0.5, 30)  # tried: from a steady bead to a single dye, in steps of 9%
 _FREEDOM, _MOST_CHANGES = 8, 2000  # of Student's t, so that overlaps do not pass for flicker; enough for 2%
 _LEAST_HEIGHT = 0.1  # of the noise, so that it has a log
-_BRIGHTNESS_SPREADS, _WIDTH_SPREADS = (0.06, 1.5), (0.005, 0.3)  # narrower refuses real spots; wider swallows pairs
+_BRIGHTNESS_SPREADS, _WIDTH_SPREADS = (0.06, 1.5), (0.005, 0.5)  # narrower refuses real spots; wider swallows pairs
+_ELONGATION_SPREADS = 0.08, 0.4  # likewise
 _SIGMAS = 0.5, 50  # px: from a spot within one pixel to a cell
 _WIDTH_NOISE, _LEAST_WIDTH_ERROR = 1.5, 0.05  # a fitted width errs more than its Fisher information says
 _PRIOR_POINTS = 30  # with one gap and one end among them: what is assumed of a movie with few
@@ -36,27 +38,29 @@ def fit_model(
     if len(points) < _FEWEST_POINTS:
         return
     alone = _alone(points, model)
-    _fit_appearance(
-        model,
-        by_track(pick(points, alone) if alone.mean() > _ENOUGH_ALONE and alone.sum() >= _FEWEST_POINTS else points),
-    )
+    enough = alone.mean() > _ENOUGH_ALONE and alone.sum() >= _FEWEST_POINTS
+    _fit_appearance(model, by_track(pick(points, alone) if enough else points))
     points = by_track(points)
     _fit_births_and_deaths(model, points, volume, ticks)
+    fit_motion(model, some_tracks(points, most), settings)
+
+
+def some_tracks(points: np.ndarray, most: int) -> np.ndarray:
+    """About that many points, of tracks that are no accident. Points are in order of track."""
     lengths = np.diff(track_bounds(points))
-    if (long := np.repeat(lengths >= _NO_ACCIDENT, lengths)).mean() > 0.5:
+    if 2 * (long := np.repeat(lengths >= _NO_ACCIDENT, lengths)).sum() > len(points):
         points = pick(points, long)
     tracks = np.cumsum(np.diff(points["track"], prepend=-1) != 0)
-    fit_motion(
-        model,
-        pick(points, tracks % -(-len(points) // most) == 0 if tracks[-1] > _MANY_TRACKS else tracks > 0)[: 2 * most],
-        settings,
-    )
+    if len(points) and tracks[-1] > _MANY_TRACKS:
+        points = pick(points, tracks % -(-len(points) // most) == 0)
+    return points[: 2 * most]
 
 
 def _alone(points: np.ndarray, model: Model) -> np.ndarray:
-    apart = np.ascontiguousarray(points["position"])
-    apart[:, 1] += (points["tick"] - points["tick"].min()) % 4096 * (model.extent[1] + 10 * model.sigma[1])
-    return nearest(apart, model.sigma, _ALONE) >= _ALONE
+    own, other = pairs_in_frames(points, _ALONE * size_of(model)).T
+    near = distances_from(pick(points, other), points["position"][own], model) < _ALONE
+    near &= points["period"][own] == points["period"][other]
+    return np.bincount(np.append(own[near], other[near]), minlength=len(points)) == 0
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> float:
@@ -111,6 +115,13 @@ def _fit_appearance(model: Model, points: np.ndarray) -> None:
         model.sigma[axes] = np.clip(model.sigma[axes] * np.exp(middle), *_SIGMAS)
         if kind == 0:
             model.width_spread = np.clip(spread, *_WIDTH_SPREADS)
+    if model.elongation:
+        stretches, noises = by_tracks(points["stretch"].astype(float), points["stretch_variance"].astype(float))
+        trust = weights / (noises + _LEAST_WIDTH_ERROR**2)
+        middle, spread = _between_tracks(np.abs(stretches), _WIDTH_NOISE * noises, trust, model.elongation_spread)
+        model.elongation, model.elongation_spread = middle, np.clip(spread, *_ELONGATION_SPREADS)
+        if middle < ROUND_BELOW:  # what seemed ovals does not last: pairs, or blur
+            model.elongation = model.elongation_spread = model.tail = 0
 
 
 def _fit_births_and_deaths(model: Model, points: np.ndarray, volume: float, ticks: tuple[int, int]) -> None:

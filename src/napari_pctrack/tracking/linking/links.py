@@ -15,9 +15,9 @@ from napari_pctrack.kernels.neighbours import pairs_within
 from napari_pctrack.models.motion import mean_square_step
 from napari_pctrack.tracking.linking.assignment import assign, link_doubts
 from napari_pctrack.tracking.linking.kalman import JOINT, PARTS, belief_rows, copy, meet, observe, predict, start, turn
-from napari_pctrack.tracking.linking.quality import score_points
 from napari_pctrack.tracking.state.appearance import STAYS_DARK, drift_of, longest_step
 from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import Point
 
 _MOST_RIVALS = 30  # the search radius shrinks so that a point expects no more candidates than this
@@ -40,35 +40,39 @@ class Pieces(NamedTuple):
     levels: np.ndarray  # mean and variance of the log brightness, relative to the usual one
 
 
-def relink(points: np.ndarray, model: Model, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
-    """The points in order of time, with new `track`, `doubt` and `quality`. The old tracks are the first guess.
+def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
+    """Scored points in order of time, with new `track`, `doubt` and `quality`. The old tracks are the first guess.
 
     `ticks` are the first and last that were looked at: a track needs no excuse to begin or end there.
     """
-    points = points.take(np.argsort(points["tick"], kind="stable"))
+    points, model = points.take(np.argsort(points["tick"], kind="stable")), periods.first
+    points["period"] = periods.number(points["tick"])
+    peaks = points["peak"].copy()
     order = np.argsort(points["track"], kind="stable")
     steps = np.diff(points["tick"][order])
     linked = (np.diff(points["track"][order]) == 0) & (steps <= model.max_gap + 1) & (steps > 0)
     before, after = np.full((2, len(points)), -1)
     before[order[1:][linked]], after[order[:-1][linked]] = order[:-1][linked], order[1:][linked]
-    score_points(points, before, after, model)
-    ends = _end_costs(points, model, *ticks)
+    ends = _end_costs(points, periods.models, *ticks)
+    points["peak"] -= periods.models["stage"][points["period"]]
     shape = len(points), belief_rows(int(model.axes)), PARTS
     past, future = (
         Pieces(np.empty(shape, np.float32), np.empty(len(points)), np.empty((len(points), 2))) for _ in "ab"
     )
     for done in range(rounds if len(points) else 0):
-        _rejoin_all(points, before, after, ends, past, future, model, done > 0)
+        _rejoin_all(points, before, after, ends, past, future, periods.models, done > 0)
     _label(points, before, after, ends, past.scores)
+    points["peak"] = peaks
     return points
 
 
 @kernel
-def _end_costs(points: np.ndarray, model: Model, first: int, last: int) -> np.ndarray:
+def _end_costs(points: np.ndarray, models: np.ndarray, first: int, last: int) -> np.ndarray:
     """For each point, the log chance that a track begins there (per pixel), and that one ends there."""
-    costs, step = np.empty((len(points), 2)), np.sqrt(mean_square_step(model.motion))
+    costs = np.empty((len(points), 2))
     for index, point in enumerate(points):
-        chance = 1 / model.lifetime
+        model = models[point.period]
+        chance, step = 1 / model.lifetime, np.sqrt(mean_square_step(model.motion))
         for axis in range(model.axes):
             margin = min(point.peak[axis], model.extent[axis] - 1 - point.peak[axis]) / (
                 step * model.motion.stretch[axis]
@@ -82,7 +86,7 @@ def _end_costs(points: np.ndarray, model: Model, first: int, last: int) -> np.nd
 
 @inline
 def _on_the_edge(point: Point, model: Model) -> bool:
-    x, y = point.peak[0], point.peak[1]
+    x, y = point.peak[0] + model.stage[0], point.peak[1] + model.stage[1]
     return min(x, y, model.extent[0] - 1 - x, model.extent[1] - 1 - y) < np.sqrt(mean_square_step(model.motion)) + 0.5
 
 
@@ -137,17 +141,17 @@ def _rejoin_all(
     ends: np.ndarray,
     past: Pieces,
     future: Pieces,
-    model: Model,
+    models: np.ndarray,
     eager: bool,
 ) -> None:
     """Unless `eager`, a gap is closed only once the points within it have had their turn, so that none is jumped."""
     for index in range(len(points) - 1, -1, -1):
-        _extend(points, index, after[index], ends[index, 1], future, model)
+        _extend(points, index, after[index], ends[index, 1], future, models[points[index].period])
     for index in range(len(points)):
-        turn(future.beliefs[index], model)
+        turn(future.beliefs[index], models[points[index].period])
     oldest = first = newest = 0
     while first < len(points):
-        tick, last = points[first].tick, first
+        tick, last, model = points[first].tick, first, models[points[first].period]
         while last < len(points) and points[last].tick == tick:
             last += 1
         while points[oldest].tick < tick - 1 - model.max_gap:

@@ -30,6 +30,7 @@ from napari_pctrack.tracking.state.appearance import (
     width_noise,
 )
 from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import Smoothed, by_track, track_bounds
 
 _WORTH_A_THREAD = 2000  # rows. Fewer are done before a thread has started
@@ -37,7 +38,7 @@ _WORTH_A_THREAD = 2000  # rows. Fewer are done before a thread has started
 _FADING, _FASTEST_FADING = 2, 0.3
 
 
-def smooth(points: np.ndarray, model: Model, margin: int = 0, threads: int = 1, move: bool = True) -> np.ndarray:
+def smooth(points: np.ndarray, periods: Periods, margin: int = 0, threads: int = 1, move: bool = True) -> np.ndarray:
     """A Smoothed row for each tick of each track, and `margin` more at each end. Unseen rows have visible = 0.
 
     `position` rests on the whole track, and `prior` on all of it but the row's own frame.
@@ -54,26 +55,48 @@ def smooth(points: np.ndarray, model: Model, margin: int = 0, threads: int = 1, 
     rows["tick"] = np.arange(len(rows)) + np.repeat(firsts - starts[:-1], lengths)
     for name in ("track", "quality"):
         rows[name] = np.repeat(points[name][bounds[:-1]], lengths)
+    rows["period"] = periods.number(rows["tick"])
+    stage = periods.models["stage"][rows["period"]]
+    rows["peak"] -= stage
     shares = np.searchsorted(starts, np.linspace(0, len(rows), min(threads, len(rows) // _WORTH_A_THREAD + 1) + 1))
 
     def run(share: tuple[int, int]) -> None:
-        _smooth_all(rows[starts[share[0]] :], lengths[slice(*share)], margin, model)
+        _smooth_all(rows[starts[share[0]] :], lengths[slice(*share)], margin, periods.models)
 
     in_parallel(run, list(pairwise(shares)))
+    if periods.first.elongation:
+        _fill_in_shapes(rows, starts, periods.first)
+    for name in ("peak", "prior", "position"):
+        rows[name] += stage
     if not move:
         seen = rows["visible"] > 0
         rows["position"][seen], rows["variance"][seen] = points["position"], points["variance"]
     return rows
 
 
+def _fill_in_shapes(rows: np.ndarray, starts: np.ndarray, model: Model) -> None:
+    """An unseen row takes the shape of the nearest that was seen. A comet that moves points along its path."""
+    index, seen, lengths = np.arange(len(rows)), rows["visible"] > 0, np.diff(starts)
+    first, last = np.repeat(starts[:-1], lengths), np.repeat(starts[1:] - 1, lengths)
+    earlier = np.maximum.accumulate(np.where(seen, index, -1))
+    later = np.minimum.accumulate(np.where(seen, index, len(rows))[::-1])[::-1]
+    source = np.where((earlier >= first) & ((later > last) | (index - earlier <= later - index)), earlier, later)
+    rows["elongation"], rows["angle"] = rows["elongation"][source], rows["angle"][source]
+    if model.tail:
+        before, after = np.maximum(index - 1, first), np.minimum(index + 1, last)
+        dx, dy = model.tail * (rows["position"][after, :2] - rows["position"][before, :2]).T
+        moving = np.hypot(dx, dy) > model.sigma[0]
+        rows["angle"][moving] = np.arctan2(dy, dx)[moving]
+
+
 @kernel
-def _smooth_all(rows: np.ndarray, lengths: np.ndarray, margin: int, model: Model) -> None:
-    longest = lengths.max() if len(lengths) else 0
+def _smooth_all(rows: np.ndarray, lengths: np.ndarray, margin: int, models: np.ndarray) -> None:
+    longest, model = lengths.max() if len(lengths) else 0, models[0]
     beliefs = np.empty((2 + longest, belief_rows(model.axes), PARTS), np.float32)
     joint, sums, done = np.empty(JOINT, np.float32), np.empty((longest, 4)), 0
     for length in lengths:
         track = rows[done : done + length]
-        _smooth_positions(track, track[margin].peak, model, beliefs[2:], beliefs[0], beliefs[1], joint)
+        _smooth_positions(track, track[margin].peak, models, beliefs[2:], beliefs[0], beliefs[1], joint)
         _smooth_appearance(track, model, sums)
         done += length
 
@@ -82,24 +105,25 @@ def _smooth_all(rows: np.ndarray, lengths: np.ndarray, margin: int, model: Model
 def _smooth_positions(
     track: np.ndarray,
     origin: np.ndarray,
-    model: Model,
+    models: np.ndarray,
     ahead: np.ndarray,
     belief: np.ndarray,
     turned: np.ndarray,
     joint: np.ndarray,
 ) -> None:
-    start(belief, origin, model)
+    start(belief, origin, models[track[0].period])
     for index, row in enumerate(track):
+        model = models[row.period]
         predict(belief, model)
         copy(belief, ahead[index])
         if row.visible:
             observe(belief, row, model)
     for row in track:  # the last that was seen
         origin = row.peak if row.visible else origin
-    start(belief, origin, model)
-    widest = widest_variance(model)
+    start(belief, origin, models[track[-1].period])
     for index in range(len(track) - 1, -1, -1):
         row = track[index]
+        model = models[row.period]
         predict(belief, model)
         copy(belief, turned)
         turn(turned, model)
@@ -111,7 +135,7 @@ def _smooth_positions(
         summarise(joint, model.axes, row.position, row.variance)
         row.directed = min(directed_share(joint), 1) * (model.motion.persistence > 0)
         for axis in range(model.axes):
-            row.prior_variance[axis] = min(row.prior_variance[axis], widest)
+            row.prior_variance[axis] = min(row.prior_variance[axis], widest_variance(model))
 
 
 @part

@@ -8,17 +8,21 @@ from napari_pctrack.table import axes_of, axis_names, no_tracks
 from napari_pctrack.tracking.linking.smoothing import smooth
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Timeline
+from napari_pctrack.tracking.state.periods import Periods
 
 _SHARED_FRAMES = 3  # two tracks that coincide for this long are on one spot, not crossing
 SAME_SPOT = 0.8  # spot widths within which two tracks coincide: closer than any two that can be told apart
 
 
-def tabulate(points: np.ndarray, model: Model, timeline: Timeline, smoothed: bool, threads: int = 1) -> pd.DataFrame:
+def tabulate(
+    points: np.ndarray, periods: Periods, timeline: Timeline, smoothed: bool, threads: int = 1
+) -> pd.DataFrame:
     """A row for each frame of each track. Without smoothing, a point stays where its filter put it."""
+    model = periods.first
     axes = axis_names(model.axes)
     if not len(points):
         return no_tracks(len(axes))
-    rows = smooth(points, model, threads=threads, move=smoothed)
+    rows = smooth(points, periods, threads=threads, move=smoothed)
     first, last = timeline.ticks
     spans = np.array([(timeline.spans[tick].start, len(timeline.spans[tick])) for tick in range(first, last + 1)])
     starts, repeats = spans[rows["tick"] - first].T
@@ -31,6 +35,7 @@ def tabulate(points: np.ndarray, model: Model, timeline: Timeline, smoothed: boo
         **{name: inside[:, "xyz".index(name)] for name in axes},
         **{f"{name}_sd": np.sqrt(rows["variance"][:, "xyz".index(name)]) for name in axes},
         "brightness": np.maximum(rows["brightness"], 0).astype(float) * abs(timeline.observations.units.scale),
+        **_shapes(rows, model),
         "ess": rows["ess"],
         "dark": rows["visible"] < 0.5,
         **{name: rows[name] for name in ("evidence", "directed", "doubt", "quality")},
@@ -39,6 +44,15 @@ def tabulate(points: np.ndarray, model: Model, timeline: Timeline, smoothed: boo
     table = pd.DataFrame({name: values[each].astype(types[name]) for name, values in columns.items()}, copy=False)
     table["frame"] += into_run
     return table
+
+
+def _shapes(rows: np.ndarray, model: Model) -> dict[str, np.ndarray]:
+    sigma, stretch = np.sqrt(model.sigma[0] * model.sigma[1]) * np.exp(rows["width"]), np.abs(rows["elongation"])
+    width = sigma if model.tail else sigma * np.exp(-0.5 * stretch)
+    turn = 360 if model.tail else 180
+    degrees = -np.degrees(rows["angle"]) + 90 * (rows["elongation"] < 0)
+    orientation = degrees % turn if model.elongation else np.zeros(len(rows))
+    return {"spot_width": width, "spot_length": width * np.exp(stretch), "orientation": orientation}
 
 
 def stitch(segments: list[pd.DataFrame], seams: list[int], radius: float) -> pd.DataFrame:

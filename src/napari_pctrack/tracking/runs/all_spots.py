@@ -8,21 +8,27 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.kernels.records import pick
-from napari_pctrack.tracking.learning.fitting import TRUSTED, fit_model
-from napari_pctrack.tracking.linking.links import relink
-from napari_pctrack.tracking.linking.quality import confirmed, least_quality
+from napari_pctrack.tracking.learning.changes import with_jumps, with_own_motions, without_jumps
+from napari_pctrack.tracking.learning.fitting import fit_model
+from napari_pctrack.tracking.learning.null import TRUSTED, count_flashes, unexplained
+from napari_pctrack.tracking.linking.quality import confirmed, link
 from napari_pctrack.tracking.linking.tabulating import long_enough, stitch, tabulate
 from napari_pctrack.tracking.passes import make_guides
+from napari_pctrack.tracking.runs.checks import check, check_points
+from napari_pctrack.tracking.runs.examples import alike
 from napari_pctrack.tracking.runs.halves import Halves
 from napari_pctrack.tracking.runs.jobs import Job, Setup
 from napari_pctrack.tracking.state.assumptions import apply_settings
 from napari_pctrack.tracking.state.observations import Timeline
-from napari_pctrack.tracking.state.points import Point
+from napari_pctrack.tracking.state.periods import Periods
+from napari_pctrack.tracking.state.points import Point, track_bounds
 
 _FORWARD_SHARE = 0.65  # of the time, for the progress bar
 _BEFORE_THE_TABLE = 0.98  # likewise
 _WORTH_RETRACING = -3.0  # the quality from which a track may still prove itself
 _MOTION_POINTS = 3000  # that motion is fitted on: enough for its steps to about 2%
+# Not the shape: the points' widths are relative to the model's.
+_REFITTED = "brightness", "brightness_spread", "flicker", "blink", "lifetime", "density", "motion"
 _SAME_AT_SEAM = 1.5  # spot widths within which two segments' points are one spot's
 # A long movie is tracked in segments of about this many points, so that memory does not grow with its length.
 SEGMENT_POINTS = 70_000
@@ -32,10 +38,13 @@ _OVERLAP = 8  # ticks that each segment sees beyond the frame where it meets the
 class AllSpots(Job):
     def __init__(self, setup: Setup) -> None:
         super().__init__(replace(setup, model=setup.model.clone()))  # it goes on learning
-        self._segments: list[pd.DataFrame] = []
+        self._segments: list[tuple[pd.DataFrame, float]] = []
         self._seams: list[int] = []  # the frames where they meet
         self._timeline = Timeline(setup.observations, setup.observations.frames.start)
         self._found: list[np.ndarray] = []  # of the segment in hand
+        self._kept = Point.zeros(0)  # of those, the ones in the last table
+        self._periods, self._clutter = Periods.of(self.model), setup.null.clutter
+        self._area = setup.observations.box.area * self.model.extent[2]
 
     def run(self) -> Iterator[tuple[str, float]]:
         frames, done = self.setup.observations.frames, 0.0
@@ -52,22 +61,31 @@ class AllSpots(Job):
             self._timeline, self._found = Timeline(self.setup.observations, spans[last - 2 * _OVERLAP].start), []
 
     def tracks(self) -> pd.DataFrame:
-        tracks = stitch([*self._segments, self._table()], self._seams, _SAME_AT_SEAM * self.model.sigma[0])
+        tables, false = zip(*self._segments, self._table(), strict=True)
+        self.false_share = sum(false) / max(sum(table.track_id.nunique() for table in tables), 1)
+        tracks = stitch(list(tables), self._seams, _SAME_AT_SEAM * self.model.sigma[0])
+        if self.setup.asked.only_alike:
+            tracks = alike(tracks, self.model, self.setup.observations.units)
         return long_enough(tracks, min(self.setup.asked.min_length, len(self.setup.observations.frames)))
+
+    def check(self, tracks: pd.DataFrame, region: np.ndarray | None) -> list[str]:
+        """Notes on the table that `tracks` has just given."""
+        return check(self.setup, tracks, region) + check_points(self._kept, self._periods, self._clutter)
 
     def _segment(self) -> Iterator[tuple[str, float]]:
         """Yields the stage, and how many frames' worth of work is done."""
-        setup, model, halves = self.setup, self.model, Halves(self, self._timeline)
+        self._periods = Periods.of(self.model)
+        setup, halves = self.setup, Halves(self, self._timeline)
         with closing(halves.search(SEGMENT_POINTS)) as ticks:
             for points in ticks:
                 self._found.append(points)
                 yield "Following the spots", _FORWARD_SHARE * halves.frames_done
         last, frames = len(self._found) - 1, halves.frames_done
 
-        points = confirmed(relink(Point.join(self._found), model, (0, last), rounds=1), model, _WORTH_RETRACING)
-        if not self._segments:
-            self._learn_more(pick(points, points["quality"] > TRUSTED), last)
-        guides = make_guides(points, model, setup.asked.smooth, setup.threads)
+        points = self._learn_more(Point.join(self._found), last)
+        guides = make_guides(
+            pick(points, confirmed(points, _WORTH_RETRACING)), self._periods, setup.asked.smooth, setup.threads
+        )
         yield "Linking", _FORWARD_SHARE * frames
 
         again = []
@@ -78,15 +96,33 @@ class AllSpots(Job):
                 yield "Going back over them", _FORWARD_SHARE * frames + (1 - _FORWARD_SHARE) * back
         self._found = again
 
-    def _learn_more(self, points: np.ndarray, last: int) -> None:
+    def _learn_more(self, points: np.ndarray, last: int) -> np.ndarray:
+        """From a whole segment: its flashes, jumps and changes of motion. Returns its points, linked."""
         model, setup = self.model, self.setup
-        sigma, spread = model.sigma.copy(), model.width_spread  # the points' widths are relative to these
-        fit_model(model, points, setup.observations.box.area * model.extent[2], (0, last), setup.asked, _MOTION_POINTS)
-        model.sigma[:], model.width_spread = sigma, spread
-        apply_settings(model, setup.asked, setup.observations.units)
+        linked = link(points, Periods.of(model), self._clutter, (0, last), rounds=1)
+        jumps = with_jumps(Periods.of(model), pick(linked, confirmed(linked, TRUSTED)))
+        if len(jumps.changes):
+            linked = link(linked, jumps, self._clutter, (0, last), rounds=1)
+        good = without_jumps(pick(linked, confirmed(linked, TRUSTED)), jumps)
+        if not self._segments:
+            fitted = model.clone()
+            fit_model(fitted, good, self._area, (0, last), setup.asked, _MOTION_POINTS)
+            for name in _REFITTED:
+                setattr(model, name, getattr(fitted, name))
+            apply_settings(model, setup.asked, setup.observations.units)
+        periods = Periods.of(model).split(jumps.changes)
+        periods.models["stage"] = jumps.models["stage"]
+        self._periods = with_own_motions(periods, good, last, setup.asked)
+        self._clutter = replace(
+            self._clutter, flashes=count_flashes(unexplained(linked), model, self._area * (last + 1))
+        )
+        return link(linked, self._periods, self._clutter, (0, last), rounds=1) if len(self._periods.changes) else linked
 
-    def _table(self) -> pd.DataFrame:
-        asked = self.setup.asked
-        points = relink(Point.join(self._found), self.model, (0, len(self._found) - 1))
-        points = confirmed(points, self.model, least_quality(asked.sensitivity))
-        return tabulate(points, self.model, self._timeline, asked.smooth, self.setup.threads)
+    def _table(self) -> tuple[pd.DataFrame, float]:
+        """The segment's tracks, and how many of them are expected to be false."""
+        asked, ticks = self.setup.asked, len(self._found)
+        points = link(Point.join(self._found), self._periods, self._clutter, (0, ticks - 1))
+        long = pick(points, confirmed(points, -np.inf, min(asked.min_length, ticks)))
+        least, false = self.setup.null.cut(long["quality"][track_bounds(long)[:-1]], self._area * ticks)
+        points = self._kept = pick(points, confirmed(points, least))
+        return tabulate(points, self._periods, self._timeline, asked.smooth, self.setup.threads), false

@@ -13,7 +13,7 @@ from napari_pctrack.tracking.filters.live import SETTLED
 from napari_pctrack.tracking.filters.scratch import LAST_BINS
 from napari_pctrack.tracking.runs.jobs import Setup
 from napari_pctrack.tracking.runs.refit import SURROUNDINGS, guides_at, points_of
-from napari_pctrack.tracking.state.appearance import range_of
+from napari_pctrack.tracking.state.appearance import range_of, size_of
 from napari_pctrack.tracking.state.assumptions import brownian_step, per_axis
 from napari_pctrack.tracking.state.points import Point
 
@@ -36,11 +36,11 @@ def belief(setup: Setup, used: Settings, tracks: pd.DataFrame, track_id: int, fr
         return None
     path = points_of(own, model)["position"]
     others = points_of(lately[(lately.frame == frame) & (lately.track_id != track_id)], model)
-    reach = range_of(model) + SURROUNDINGS * model.sigma[0]
+    reach = range_of(model) + SURROUNDINGS * size_of(model)
     points = Point.join(
         [points_of(own[-1:], model), pick(others, np.abs(others["position"] - path[-1])[:, :2].max(axis=1) < reach / 2)]
     )
-    scene = observations.scene(observations.movie[frame], observations.box.around(path[-1][0], path[-1][1], reach))
+    scene = observations.scene(frame, observations.box.around(path[-1][0], path[-1][1], reach))
     spots = guides_at(points, scene, model)
     spots["role"][1:], spots["variance"][1:] = SETTLED, 0
 

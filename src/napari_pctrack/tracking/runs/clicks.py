@@ -1,6 +1,7 @@
 """One track for each start."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.table import axis_names, no_tracks
 from napari_pctrack.tracking.linking.tabulating import SAME_SPOT, doubling, inside_region, known_track_at
+from napari_pctrack.tracking.runs.aiming import other_object
 from napari_pctrack.tracking.runs.jobs import Job, Setup
 from napari_pctrack.tracking.runs.one_spot import OneSpot
 
@@ -50,11 +52,14 @@ def describe(start: np.ndarray) -> str:
 
 class Clicks(Job):
     def __init__(
-        self, setup: Setup, starts: np.ndarray, direction: str, known: pd.DataFrame | None, region: np.ndarray | None
-    ) -> None:
+        self, setup: Setup, starts: np.ndarray, direction: str, known: pd.DataFrame | None, region: np.ndarray | None,
+        setup_for: Callable[[float, bool], Setup] | None,
+    ) -> None:  # fmt: skip
+        """`setup_for` learns the movie anew for objects of a width, dark or not. None: the user has set the width."""
         super().__init__(setup)
         self._starts, self._directions, self._known, self._region = starts, DIRECTIONS[direction], known, region
-        self._done: list[pd.DataFrame] = []
+        self._setup_for = setup_for
+        self.done: list[tuple[pd.DataFrame, Setup]] = []  # each start's track, and what it was followed with
         self._current: tuple[OneSpot, np.ndarray] | None = None
 
     def run(self) -> Iterator[tuple[str, float]]:
@@ -62,32 +67,50 @@ class Clicks(Job):
             if self._region is not None and not inside_region(self._as_row(start), self._region).item():
                 self.notes.append(f"The start at {describe(start)} is outside the region, and was left out.")
                 continue
-            job = OneSpot(self.setup, int(start[0]), np.append(start[:0:-1], 0)[:3], self._directions)
-            job.tally, self._current = self.tally, (job, start)
-            for stage, fraction in job.run():
-                yield stage, (index + fraction) / len(self._starts)
-            track, note = self._track(job, start)
-            self._done.append(track)
+            done = 0.0
+            for setup in self._setups(start):
+                job = OneSpot(setup, int(start[0]), np.append(start[:0:-1], 0)[:3], self._directions)
+                job.tally, self._current = self.tally, (job, start)
+                for stage, fraction in job.run():
+                    done = max(done, fraction)
+                    yield stage, (index + done) / len(self._starts)
+                if len(found := job.tracks()):
+                    break
+            track, note = self._track(found, start, setup)
+            self.done.append((track, setup))
             self.notes += [note] * bool(note)
             self._current = None
 
+    def _setups(self, start: np.ndarray) -> Iterator[Setup]:
+        """To try in turn, until one gives a track."""
+        other = other_object(self.setup, start) if self._setup_for else None
+        if self._setup_for and other and other.aimed_at:
+            yield self._setup_for(other.sigma, other.dark)
+        yield self.setup
+        if self.setup.observations.scenery:  # a spot that never moves may have been taken for a part of that
+            yield replace(self.setup, observations=replace(self.setup.observations, scenery=None))
+        if self._setup_for and other and not other.aimed_at:
+            yield self._setup_for(other.sigma, other.dark)
+
     def tracks(self) -> pd.DataFrame:
-        parts = [*self._done, self._track(*self._current)[0]] if self._current else self._done
+        parts = [track for track, _ in self.done]
+        if self._current:
+            job, start = self._current
+            parts.append(self._track(job.tracks(), start, job.setup)[0])
         numbered = [part.assign(track_id=index) for index, part in enumerate(parts) if len(part)]
         return pd.concat(numbered, ignore_index=True) if numbered else no_tracks(self.model.axes)
 
     def _as_row(self, start: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame([start], columns=["frame", *axis_names(self.model.axes)])
 
-    def _track(self, job: OneSpot, start: np.ndarray) -> tuple[pd.DataFrame, str]:
+    def _track(self, track: pd.DataFrame, start: np.ndarray, setup: Setup) -> tuple[pd.DataFrame, str]:
         """The stretch around the start that keeps within the region and off the known tracks, or why there is none."""
-        track = job.tracks()
         if track.empty:
             return track, f"No spot near {describe(start)}. Start closer to one, or in a frame where it is clearer."
         here = int((track.frame - start[0]).abs().argmin())
         barred = np.zeros(len(track), bool) if self._region is None else ~inside_region(track, self._region).to_numpy()
         if self._known is not None:
-            radius = SAME_SPOT * self.model.sigma[0]
+            radius = SAME_SPOT * setup.model.sigma[0]
             doubled = doubling(track, self._known, radius).to_numpy()
             if doubled[here]:
                 other = known_track_at(track.iloc[[here]], self._known, radius)[0]

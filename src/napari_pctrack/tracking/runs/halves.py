@@ -84,7 +84,7 @@ class Halves:
     def _search(
         self, bank: FilterBank, timeline: Timeline, ticks: Iterable[int], halves: int
     ) -> Generator[np.ndarray, None, None]:
-        threshold = birth_threshold(self._job.model, self._setup.asked.sensitivity)
+        threshold = birth_threshold(self._job.model, self._setup.asked.sensitivity, self._setup.null.clutter.penalty)
         bank.threads = max(self._setup.threads // halves, 1)
         with closing(prefetched(((tick, timeline.scene(tick)) for tick in ticks), bank.threads)) as scenes:
             for tick, scene in scenes:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.filters.bank import FilterBank
+from napari_pctrack.tracking.learning.null import Null
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Observations
 
@@ -21,6 +22,7 @@ class Setup:
 
     observations: Observations
     model: Model
+    null: Null
     asked: Settings  # as the user gave them
     particles: int
     threads: int
@@ -30,6 +32,7 @@ class Job(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup, self.model = setup, setup.model
         self.notes: list[str] = []
+        self.false_share: float | None = None  # of its tracks, where it has chosen them itself
         self.tally = np.zeros(2, int)  # particles moved, likelihoods evaluated
 
     @abstractmethod

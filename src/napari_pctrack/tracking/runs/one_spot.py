@@ -12,17 +12,18 @@ from napari_pctrack.models.background import BACKGROUND_REACH
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.filters.bank import CROWDED, FilterBank
 from napari_pctrack.tracking.filters.births import find_births, fit_newborn
-from napari_pctrack.tracking.filters.live import SETTLED, Filter
-from napari_pctrack.tracking.linking.links import relink
-from napari_pctrack.tracking.linking.quality import confirmed
+from napari_pctrack.tracking.filters.live import SETTLED, Filter, to_points
+from napari_pctrack.tracking.learning.changes import jump_between
+from napari_pctrack.tracking.linking.quality import confirmed, link
 from napari_pctrack.tracking.linking.smoothing import smooth
 from napari_pctrack.tracking.linking.tabulating import tabulate
 from napari_pctrack.tracking.passes import MARGIN, birth_threshold, make_guides, retrace
 from napari_pctrack.tracking.runs.jobs import SECOND_IDS, Job, Setup
-from napari_pctrack.tracking.state.appearance import range_of
+from napari_pctrack.tracking.state.appearance import range_of, size_of
 from napari_pctrack.tracking.state.assumptions import default_particles
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Timeline
+from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import Point, track_bounds
 
 _VOUCHED = -1.0  # the quality that a clicked track needs: less than an unprompted one, since a user saw it
@@ -31,6 +32,7 @@ _RELINK_EVERY = 3  # ticks: sooner costs time; later lets the window follow the 
 _HINDSIGHT = 9  # ticks after which a link counts as settled, for steering the window
 _STEERS = -6  # the quality from which a young track may steer it
 _LEAST_SENSITIVITY = 0.7  # for births in the window, where a missed neighbour could take the track
+_CLEAR = 4.5  # standard deviations of the peaks that show a jump of the stage
 _PATIENCE = 2  # ticks past the longest gap, in which relinking may still find the spot
 _FORWARD_SHARE = 0.7  # of the time, for the progress bar
 _RANGES, _WIDTHS = 1.3, 5  # the window holds whatever can reach the spot in a step, and the light of that
@@ -53,7 +55,7 @@ class Mark:
 
 def click_radius(model: Model) -> float:
     """How far from a spot a start may be, px."""
-    return max(_CLICK_PIXELS, _CLICK_WIDTHS * model.sigma[0])
+    return max(_CLICK_PIXELS, _CLICK_WIDTHS * size_of(model))
 
 
 def track_at(points: np.ndarray, mark: Mark, model: Model) -> np.ndarray:
@@ -77,17 +79,17 @@ def track_at(points: np.ndarray, mark: Mark, model: Model) -> np.ndarray:
 
 class OneSpot(Job):
     def __init__(self, setup: Setup, frame: int, position: np.ndarray, directions: tuple[int, ...]) -> None:
-        super().__init__(replace(setup, model=setup.model.clone()))
-        self.model.clutter_penalty *= _BENEFIT_OF_DOUBT
-        self.model.still_penalty *= _BENEFIT_OF_DOUBT
+        super().__init__(setup)
+        self._clutter = replace(setup.null.clutter, penalty=_BENEFIT_OF_DOUBT * setup.null.clutter.penalty)
+        self._periods = Periods.of(self.model)
         self._timeline, self._start, self._directions = (
             Timeline(setup.observations, frame),
             Mark(0, position),
             directions,
         )
         self._found: list[np.ndarray] = []
-        self._reach = _RANGES * range_of(self.model) + _WIDTHS * self.model.sigma[0]
-        self._close = 0.5 * range_of(self.model) + CROWDED * self.model.sigma[0]
+        self._reach = _RANGES * range_of(self.model) + _WIDTHS * size_of(self.model)
+        self._close = 0.5 * range_of(self.model) + CROWDED * size_of(self.model)
         self._others = min(setup.particles, default_particles(self.model))
 
     def run(self) -> Iterator[tuple[str, float]]:
@@ -96,13 +98,13 @@ class OneSpot(Job):
             for _ in self._follow(direction):
                 done += 1
                 yield "Following the spot", _FORWARD_SHARE * min(done / frames, 1)
-        points = self._linked()
-        path = smooth(track_at(points, self._start, self.model), self.model, MARGIN)
+        points = self._linked(self._found, self._timeline.ticks, _VOUCHED)
+        path = smooth(track_at(points, self._start, self.model), self._periods, MARGIN)
         path = pick(path, np.isin(path["tick"], list(self._timeline.spans)))
         if not (self.setup.asked.smooth and len(path)):
             return
         first, last, again = int(path["tick"][0]), int(path["tick"][-1]), []
-        guides = make_guides(points, self.model, revise=True)
+        guides = make_guides(points, self._periods, revise=True)
         ticks = range(last, first - 1, -1)
         for tick in guides.keys() & ticks:  # a second look at a far neighbour would change nothing for this spot
             distances = np.abs(guides[tick]["position"] - path["position"][tick - first])[:, :2].max(axis=1)
@@ -116,14 +118,26 @@ class OneSpot(Job):
         self._found = again
 
     def tracks(self) -> pd.DataFrame:
-        points = track_at(self._linked(), self._start, self.model)
-        return tabulate(points, self.model, self._timeline, self.setup.asked.smooth)
+        points = track_at(self._linked(self._found, self._timeline.ticks, _VOUCHED), self._start, self.model)
+        return tabulate(points, self._periods, self._timeline, self.setup.asked.smooth)
 
-    def _linked(self) -> np.ndarray:
-        return confirmed(relink(Point.join(self._found), self.model, self._timeline.ticks), self.model, _VOUCHED)
+    def _linked(self, found: list[np.ndarray], ticks: tuple[int, int], quality: float, rounds: int = 2) -> np.ndarray:
+        points = link(Point.join(found), self._periods, self._clutter, ticks, rounds)
+        return pick(points, confirmed(points, quality))
+
+    def _jump(self, tick: int, direction: int) -> np.ndarray | float:
+        """How far the stage has moved on the way to this tick, by the spots in the whole picture."""
+        earlier, later = sorted((tick - direction, tick))
+        frames = [to_points(find_births(self._timeline.scene(each), self.model, _CLEAR)) for each in (earlier, later)]
+        for points in frames:
+            points["height"] = points["level"]
+        if (shift := jump_between(frames[0], frames[1], self.model)) is None:
+            return 0.0
+        self._periods = self._periods.with_jump(later, shift)
+        return direction * shift
 
     def _scene(self, tick: int, centre: np.ndarray) -> Scene:
-        margin = BACKGROUND_REACH * self.model.sigma[0]
+        margin = BACKGROUND_REACH * size_of(self.model)
         return self._timeline.scene(
             tick, self.setup.observations.box.around(centre[0], centre[1], self._reach + margin)
         )
@@ -136,7 +150,7 @@ class OneSpot(Job):
         model = self.model
         recent: list[np.ndarray] = []
         bank = self.new_bank(self._others, self.setup.threads, first_source=0 if direction > 0 else SECOND_IDS)
-        threshold = birth_threshold(model, max(self.setup.asked.sensitivity, _LEAST_SENSITIVITY))
+        threshold = birth_threshold(model, max(self.setup.asked.sensitivity, _LEAST_SENSITIVITY), self._clutter.penalty)
         mark, centre, lead, last_seen = self._start, self._start.position, -1, 0
         for tick in self._timeline.walk(direction):
             scene = self._scene(tick, centre)
@@ -155,7 +169,7 @@ class OneSpot(Job):
                 centre, last_seen = mine["position"][0], tick
             if tick and (tick % _RELINK_EVERY == 0 or not mine.size):
                 ticks = sorted((tick, tick - direction * (len(recent) - 1)))
-                linked = confirmed(relink(Point.join(recent), model, (ticks[0], ticks[1]), rounds=1), model, _STEERS)
+                linked = self._linked(recent, (ticks[0], ticks[1]), _STEERS, rounds=1)
                 if (track := track_at(linked, mark, model)[::direction]).size:
                     lead, centre, last_seen = track["source"][-1], track["position"][-1], track["tick"][-1]
                     settled = track[max(len(track) - _HINDSIGHT + _RELINK_EVERY, 0)]
@@ -163,6 +177,8 @@ class OneSpot(Job):
                         mark = Mark(int(settled["tick"]), settled["peak"])
                 elif mine.size:
                     mark = Mark(tick, centre)
+            if last_seen == tick - direction and tick:
+                centre = centre + self._jump(tick, direction)
             if abs(tick - last_seen) > model.max_gap + _PATIENCE:
                 return
             yield

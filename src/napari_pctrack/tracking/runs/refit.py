@@ -18,6 +18,7 @@ from napari_pctrack.tracking.linking.tabulating import tabulate
 from napari_pctrack.tracking.runs.jobs import Job, Setup
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Timeline
+from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import Point, by_track
 
 SURROUNDINGS = 15  # spot widths beyond a filter's range: its background's reach, and a spot's light
@@ -95,5 +96,5 @@ class Refit(Job):
     def tracks(self) -> pd.DataFrame:
         points = by_track(pick(self._points, self._points["tick"] <= self._timeline.ticks[1]))
         points["quality"] = np.bincount(points["track"], points["evidence"])[points["track"]] if len(points) else 0
-        tracks = tabulate(points, self.model, self._timeline, self.setup.asked.smooth)
+        tracks = tabulate(points, Periods.of(self.model), self._timeline, self.setup.asked.smooth)
         return tracks.assign(track_id=self._ids[tracks.track_id])

@@ -15,6 +15,7 @@ from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.state.model import Model
 
 RARE = 0.005  # the least share of any mode of motion, so that a surprising step is never impossible
+LEAST_MISFIT = 0.06  # what a Gaussian leaves of an Airy pattern, and of pixels that integrate it
 _PARTICLES_TOLD = 6  # to each neighbour, as in the paper on multiple filters
 _PLAIN = 8  # standard deviations of the matched filter, from which a spot is the only peak in reach
 _MOST_DIMMING = 0.5  # of the log brightness: a wide spread is mostly a few bright spots, not many dim ones
@@ -58,6 +59,7 @@ def first_model(shape: tuple[int, ...], sigma: float, settings: Settings) -> Mod
     model.brightness, model.brightness_spread, model.width_spread = 1, _ANY_BRIGHTNESS, _ANY_WIDTH
     model.flicker, model.blink = _FIRST_FLICKER, _FIRST_BLINK
     model.lifetime, model.density = _FIRST_LIFETIME, _FIRST_DENSITY
+    model.misfit = LEAST_MISFIT
     motion = model.motion
     motion.steps[:], motion.shares[:], motion.stretch[:] = _FIRST_STEPS, 1 / 3, _FIRST_STRETCH
     motion.persistence, motion.switching = _FIRST_PERSISTENCE, _FIRST_SWITCHING

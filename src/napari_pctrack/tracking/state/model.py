@@ -27,6 +27,11 @@ class Model(Record):
     extent: Vector64  # of the picture, px
     sigma: Vector64
     width_spread: Float64  # between spots, on a log scale
+    elongation: Float64  # the log of a usual spot's length over its width. 0: all are round
+    elongation_spread: Float64  # between spots
+    tail: Int64  # 0: spots are ovals. 1: comets, whose tail follows them. -1: the same, in a movie played backward
+    flatness: Float64  # as in models.shape
+    misfit: Float64  # what that shape leaves of a real spot, as a share of its height
     brightness: Float64
     brightness_spread: Float64  # between spots, on a log scale
     flicker: Float64  # of one spot between frames, as a share of its brightness
@@ -34,7 +39,6 @@ class Model(Record):
     max_gap: Int64
     lifetime: Float64
     density: Float64  # spots in each pixel
-    clutter_penalty: Float64  # the log evidence that a spot must beat in each frame, to be more than texture
-    still_penalty: Float64  # and one that stands still
+    stage: Vector64  # how far jumps of the stage have moved the sample, px
     motion: Motion
     options: Options

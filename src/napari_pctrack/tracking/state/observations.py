@@ -1,58 +1,55 @@
 """A movie as the filters see it: scenes, on a clock that skips repeated frames."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from napari_pctrack.models.background import tile_for
 from napari_pctrack.models.camera import Camera, Units, make_scene
+from napari_pctrack.models.missing import without_fill
 from napari_pctrack.models.spot import Scene
+from napari_pctrack.models.still import GROUP
 from napari_pctrack.movie import Movie
+from napari_pctrack.tracking.state.box import Box
+from napari_pctrack.tracking.state.scenery import Scenery
 
-_FRAMES_KEPT = 4  # so that the search for repeats reads none twice
+_FRAMES_KEPT = 8  # so that two threads that search for repeats read none twice
+Reader = Callable[[int], np.ndarray]
 
 
-class Box(NamedTuple):
-    """Part of the picture, through all slices."""
-
-    top: int
-    bottom: int
-    left: int
-    right: int
-
-    def cut(self, frame: np.ndarray) -> np.ndarray:
-        return frame[..., self.top : self.bottom, self.left : self.right]
-
-    def around(self, x: float, y: float, reach: float) -> "Box":
-        """A square within this box, moved inward where it would cross an edge."""
-        side = int(2 * reach)
-        top = max(min(int(y - reach), self.bottom - side), self.top)
-        left = max(min(int(x - reach), self.right - side), self.left)
-        return Box(top, min(top + side, self.bottom), left, min(left + side, self.right))
-
-    @property
-    def area(self) -> int:
-        return (self.bottom - self.top) * (self.right - self.left)
+def reader(movie: Movie, fill: float | None) -> Reader:
+    """Gives a frame's counts, with NaN where nothing was measured."""
+    return lru_cache(_FRAMES_KEPT)(lambda frame: without_fill(movie[frame], fill))
 
 
 @dataclass(frozen=True)
 class Observations:
-    movie: Movie
+    read: Reader
     frames: range
     box: Box
     units: Units
     camera: Camera
-    sigma: float
     noisy: bool  # only then is a frame that equals the last one a repeat, and not a still scene
+    sigma: float  # of a usual spot
+    size: float  # and of a large one, along its length
+    scenery: Scenery | None = None
 
-    def scene(self, counts: np.ndarray, box: Box | None = None) -> Scene:
-        box = box or self.box
-        tile = tile_for(self.sigma)  # any part has the same tiles, and so nearly the same background
-        box = box._replace(top=box.top - box.top % tile, left=box.left - box.left % tile)
-        return make_scene(self.units.light(box.cut(counts)), self.camera, self.sigma, box.left, box.top)
+    def with_scenery(self, height: float) -> "Observations":
+        """For spots of that usual height. Call again when the box, the units or the spots' size has changed."""
+        if len(self.frames) < GROUP:
+            return replace(self, scenery=None)
+        light = partial(self.light, box=self.box.on_tiles(tile_for(self.size)))
+        return replace(self, scenery=Scenery(light, self.frames, self.camera, self.sigma, self.size, height))
+
+    def light(self, frame: int, box: Box) -> np.ndarray:
+        return self.units.light(box.cut(self.read(frame)))
+
+    def scene(self, frame: int, box: Box | None = None) -> Scene:
+        whole, box = (each.on_tiles(tile_for(self.size)) for each in (self.box, box or self.box))
+        still = self.scenery.under(frame, box.within(whole)) if self.scenery else None
+        return make_scene(self.light(frame, box), self.camera, self.sigma, self.size, still, box.left, box.top)
 
 
 class Timeline:
@@ -60,7 +57,6 @@ class Timeline:
 
     def __init__(self, observations: Observations, origin: int) -> None:
         self.observations = observations
-        self._read = lru_cache(_FRAMES_KEPT)(observations.movie.__getitem__)
         self.spans = {0: range(self._run_end(origin, -1), self._run_end(origin, 1) + 1)}
 
     def walk(self, direction: int, tick: int = 0) -> Iterator[int]:
@@ -80,7 +76,7 @@ class Timeline:
             yield tick
 
     def scene(self, tick: int, box: Box | None = None) -> Scene:
-        return self.observations.scene(self._read(self.spans[tick].start), box)
+        return self.observations.scene(self.spans[tick].start, box)
 
     @property
     def ticks(self) -> tuple[int, int]:
@@ -90,7 +86,7 @@ class Timeline:
 
     def _run_end(self, frame: int, direction: int) -> int:
         while self.observations.noisy and frame + direction in self.observations.frames:
-            if not _is_repeat(self._read(frame), self._read(frame + direction)):
+            if not _is_repeat(self.observations.read(frame), self.observations.read(frame + direction)):
                 break
             frame += direction
         return frame

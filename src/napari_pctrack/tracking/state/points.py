@@ -14,8 +14,10 @@ class Measurement(Record):
     brightness_variance: Float32
     widths: Pair32  # the log of its width over the model's: across, and in z
     widths_variance: Pair32
+    stretch: Float32  # its elongation
+    stretch_variance: Float32
     signal: Float32  # log likelihood ratio, integrated over all positions
-    roundness: Float32  # 1 for an isolated spot, 0 on a ridge or a plateau; measured only where there is texture
+    roundness: Float32  # 1 for an isolated spot, 0 on a ridge or a plateau
 
 
 class Point(Measurement):
@@ -28,12 +30,16 @@ class Point(Measurement):
     height: Float32
     level: Float32  # its usual height
     width: Float32
+    elongation: Float32
+    angle: Float32  # of its long axis or its head, from x toward y
     visible: Float32  # the probability that it is not dark
     evidence: Float32  # log likelihood ratio, averaged over the prior
     ess: Float32
     # Linking writes these:
+    period: Int32  # of the movie, each of which has a model
     track: Int32  # at first, the source
     score: Float32  # `signal`, less what texture or a brighter neighbour could explain
+    support: Float32  # the part of `signal` that shows a spot of its own
     doubt: Float32
     quality: Float32
 

@@ -1,0 +1,133 @@
+"""Are the spots bells, ovals or comets, pointed or flat? Fit each form to some of them, and compare."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from napari_pctrack.kernels.jit import inner, part
+from napari_pctrack.kernels.records import pick
+from napari_pctrack.models.shape import Shape, Triple, profile, steepness_of
+from napari_pctrack.models.spot import MISSING, Scene, log_ratio, reach_for, triple, window
+from napari_pctrack.tracking.filters.births import fit_shape, try_angles
+from napari_pctrack.tracking.filters.light import shape_of
+from napari_pctrack.tracking.filters.live import Filter
+from napari_pctrack.tracking.state.assumptions import LEAST_MISFIT
+from napari_pctrack.tracking.state.model import Model
+
+_MOST_SPOTS, _FEWEST_SPOTS = 80, 5  # to fit: enough for a median to a tenth of the spread, and for any median
+_FREE_WIDTH, _FREE_ELONGATION = 0.4, 0.6  # spreads in these fits: they allow a factor of two, and of five
+_TRIED_OVAL, _TRIED_TAIL = 0.3, 0.9  # elongations to start from
+ROUND_BELOW = 0.2  # an elongation at which a round bell still explains 99% of an oval's light
+_CLUSTER = 0.2  # log width over the blobs': an oval that fits so much larger has taken in their neighbours
+_SHORTEST_TAIL = 0.35  # likewise for a comet
+_FLATNESSES = 3.0, 30.0, 500.0  # from a blurred disc to one whose edge is a tenth of its radius
+# What a richer form must gain in the median spot: in log likelihood, over chance, and as a share of a bell's.
+_BEYOND_CHANCE, _MATTERS = 2.5, 0.008
+_ONE_WAY = 4.0  # standard deviations by which more spots must have their tail on one side than on the other
+_UNDISTURBED = 0.3  # the quantile of the spots' misfits that neighbours have not raised
+_MOST_MISFIT = 0.3  # beyond it, a spot would hide a neighbour as bright as itself
+_LEAST_SPREAD = 0.1  # of elongation, so that each track can still find its own
+
+
+def fit_form(model: Model, points: np.ndarray, scenes: Mapping[int, Scene]) -> None:
+    """Round or oval, and how flat. `points` are single objects; the scenes of their ticks still hold their light."""
+    if len(points) < _FEWEST_SPOTS:
+        return
+    points = pick(points, _evenly(len(points)))
+    bell = best = _fit(points, scenes, _free(model))
+    oval = _fit(points, scenes, _free(model, _TRIED_OVAL))
+    long, single = np.median(np.abs(oval["elongation"])) > ROUND_BELOW, np.median(oval["width"]) < _CLUSTER
+    if long and single and _is_better(oval, bell):
+        best, model.elongation = oval, _TRIED_OVAL
+    for flatness in _FLATNESSES:
+        flatter = _fit(points, scenes, _free(model, model.elongation, flatness=flatness))
+        if not _is_better(flatter, best):
+            break
+        best, model.flatness = flatter, flatness
+    _adopt(model, best, resize=best is not bell)
+
+
+def fit_tail(model: Model, points: np.ndarray, scenes: Mapping[int, Scene]) -> bool:
+    """Make the spots comets if more of their light lies behind than ahead, or the reverse. Says whether it did.
+
+    Neighbours and noise lie ahead as often as behind, so counting signs is an exact test. Points are in order of track.
+    """
+    steps = points["position"][2:, :2] - points["position"][:-2, :2]
+    moving = (points["track"][2:] == points["track"][:-2]) & (np.hypot(*steps.T) > model.sigma[0])
+    if moving.sum() < _ONE_WAY**2:
+        return False
+    chosen = np.flatnonzero(moving)[_evenly(moving.sum(), 4 * _MOST_SPOTS)]
+    points, comet, fits = pick(points, chosen + 1), _free(model, _TRIED_TAIL, tail=1), {}
+    comet.sigma[:2] *= np.exp(-0.5 * (0 if model.tail else model.elongation))
+    for tail in (1, -1):
+        points["angle"] = np.arctan2(*(tail * steps[chosen, ::-1]).T)
+        fits[tail] = _fit(points, scenes, comet, keep_angle=True)
+    vote = np.sign(fits[1]["evidence"] - fits[-1]["evidence"]).sum() / np.sqrt(len(points))
+    best = fits[1 if vote > 0 else -1]
+    if abs(vote) < _ONE_WAY or np.median(best["elongation"]) < _SHORTEST_TAIL + 0.5 * _TRIED_TAIL:
+        return False
+    model.tail, model.elongation, model.flatness, model.sigma[:] = int(np.sign(vote)), _TRIED_TAIL, 0, comet.sigma
+    _adopt(model, best, resize=True)
+    return True
+
+
+def _evenly(count: int, most: int = _MOST_SPOTS) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).astype(int)
+
+
+def _free(model: Model, elongation: float = 0.0, tail: int = 0, flatness: float = 0.0) -> Model:
+    model = model.clone()
+    model.elongation, model.tail, model.flatness = elongation, tail, flatness
+    model.width_spread, model.elongation_spread = _FREE_WIDTH, _FREE_ELONGATION
+    return model
+
+
+def _is_better(richer: np.ndarray, plainer: np.ndarray) -> bool:
+    gains = richer["evidence"] - plainer["evidence"]
+    return bool(np.median(gains - _MATTERS * np.abs(plainer["evidence"])) > _BEYOND_CHANCE)
+
+
+def _adopt(model: Model, fits: np.ndarray, resize: bool) -> None:
+    misfits = fits["presence"]
+    model.misfit = np.clip(np.sqrt(max(np.quantile(misfits, _UNDISTURBED), 0)), LEAST_MISFIT, _MOST_MISFIT)
+    if model.elongation:
+        low, model.elongation, high = np.quantile(np.abs(fits["elongation"]), [0.16, 0.5, 0.84])
+        model.elongation_spread = max((high - low) / 2, _LEAST_SPREAD)
+    if resize:
+        model.sigma[:2] *= np.exp(np.median(fits["width"]))
+
+
+def _fit(points: np.ndarray, scenes: Mapping[int, Scene], model: Model, keep_angle: bool = False) -> np.ndarray:
+    """Filters at their best fits, with the log likelihood ratio as `evidence` and the squared misfit as `presence`."""
+    spots = Filter.zeros(len(points))
+    spots["prior"], spots["angle"] = points["position"], points["angle"]
+    for tick in np.unique(points["tick"]).tolist():
+        _fit_each(spots, np.flatnonzero(points["tick"] == tick), scenes[tick], model, keep_angle)
+    return spots
+
+
+@inner
+def _fit_each(spots: np.ndarray, indices: np.ndarray, scene: Scene, model: Model, keep_angle: bool) -> None:
+    for index in indices:
+        spot = spots[index]
+        if model.elongation and not keep_angle:
+            try_angles(spot, scene, model)
+        height = fit_shape(spot, scene, model)[0]
+        at, shape = triple(spot.prior), shape_of(spot, model)
+        spot.evidence = log_ratio(scene, at, shape, height, reach_for(height))[0]
+        spot.presence = _squared_misfit(scene, at, shape, height)
+
+
+@part
+def _squared_misfit(scene: Scene, at: Triple, shape: Shape, height: float) -> float:
+    """The variance, beyond noise, that is left under the spot in its own slice, over its height squared."""
+    x, y, z, columns, rows, _ = window(scene, at, shape, 3.0)
+    k, steepness = min(max(int(z + 0.5), 0), len(scene.residual) - 1), steepness_of(shape)
+    excess, area, top = 0.0, 1e-9, height * np.exp(-0.5 * ((k - z) / shape.width[2]) ** 2)
+    for j in range(*rows):
+        for i in range(*columns):
+            if scene.variance[k, j, i] < MISSING / 2:
+                share = profile(shape, steepness, np.float32(i - x), np.float32(j - y))
+                noise = scene.variance[k, j, i] + scene.gain * top * share
+                excess, area = excess + share * ((scene.residual[k, j, i] - top * share) ** 2 - noise), area + share
+    return excess / area / height**2

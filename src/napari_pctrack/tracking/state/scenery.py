@@ -1,0 +1,90 @@
+"""The still picture under each frame, which changes slowly through a movie."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from napari_pctrack.models.camera import Camera
+from napari_pctrack.models.planes import filled
+from napari_pctrack.models.still import shows, still_picture
+from napari_pctrack.tracking.state.box import Box
+
+_STRETCH = 25  # frames for one picture: it then has a quarter of their noise, and still follows a living cell
+_KEPT = 6  # pictures: two on each side for each of two threads, and the next
+_PAIRS, _TRIED = 1500, 20_000  # pairs of pixels that a frame is matched on, which fix its share to a few per cent
+_OUTLIER = 3  # times the median miss, from which a pair has a spot on it
+
+
+class _Picture(NamedTuple):
+    light: np.ndarray
+    pairs: np.ndarray  # (2, n) flat indices of pixels a spot apart, between which it changes most
+
+
+class Scenery:
+    """Pictures are made when first needed. Any thread may ask."""
+
+    def __init__(
+        self,
+        light: Callable[[int], np.ndarray],
+        frames: range,
+        camera: Camera,
+        sigma: float,
+        size: float,
+        height: float,
+    ) -> None:
+        """`light` gives a frame's. There must be at least five."""
+        self._light, self._camera, self._sigma, self._size, self._height = light, camera, sigma, size, height
+        self._bounds = np.linspace(frames.start, frames.stop, max(round(len(frames) / _STRETCH), 1) + 1).astype(int)
+        self._middles = (self._bounds[1:] + self._bounds[:-1] - 1) / 2
+        self._made, self._lock = lru_cache(_KEPT)(self._make), Lock()
+        self._shares: dict[int, np.ndarray] = {}
+
+    def under(self, frame: int, box: Box) -> np.ndarray:
+        """The pictures before and after, in the shares that match the frame: so flicker and jumps do not show."""
+        later = int(np.searchsorted(self._middles, frame))
+        with self._lock:
+            pictures = [self._made(number) for number in (later - 1, later) if 0 <= number < len(self._middles)]
+        if frame not in self._shares:
+            self._shares[frame] = _match(self._light(frame), pictures)
+        first, *others = (
+            share * box.cut(each.light) for share, each in zip(self._shares[frame], pictures, strict=True)
+        )
+        return sum(others, first)
+
+    def shows(self, frame: int) -> bool:
+        """Whether the picture there has anything that could pass for a spot."""
+        light = self._made(int(np.abs(self._middles - frame).argmin())).light
+        return shows(light, self._camera, self._sigma, self._size)
+
+    def _make(self, number: int) -> _Picture:
+        frames = range(self._bounds[number], self._bounds[number + 1])
+        light = still_picture(
+            [self._light(frame) for frame in frames], self._camera, self._sigma, self._size, self._height
+        )
+        known = np.isfinite(light)
+        if not known.all():
+            light = np.array([filled(plane) for plane in light])
+        random, apart, (_, rows, columns) = np.random.default_rng(0), int(3 * self._size), light.shape
+        z, y, x = random.integers(0, light.shape, (_TRIED, 3)).T
+        dy, dx = random.integers(-apart, apart + 1, (2, _TRIED))
+        others = z, (y + dy).clip(0, rows - 1), (x + dx).clip(0, columns - 1)
+        pairs = np.array([np.ravel_multi_index(at, light.shape) for at in ((z, y, x), others)])
+        changes = np.abs(np.subtract(*light.take(pairs))) * known.take(pairs).all(axis=0)
+        return _Picture(light, pairs[:, np.argsort(-changes, kind="stable")[:_PAIRS]])
+
+
+def _match(light: np.ndarray, pictures: list[_Picture]) -> np.ndarray:
+    pairs = np.hstack([picture.pairs for picture in pictures])
+    seen = np.subtract(*light.take(pairs)).astype(float)
+    expected = np.column_stack([np.subtract(*picture.light.take(pairs)) for picture in pictures]).astype(float)
+    usable, shares = np.isfinite(seen), np.zeros(len(pictures))
+    for _ in range(2):
+        if usable.any():
+            shares = nnls(expected[usable], seen[usable])[0]
+            misses = np.abs(seen - expected @ shares)
+            usable &= misses <= _OUTLIER * np.median(misses[usable])
+    return shares.astype(np.float32)
