@@ -5,7 +5,7 @@ from scipy import ndimage, stats
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.camera import Camera, make_scene
-from napari_pctrack.models.shape import Shape
+from napari_pctrack.models.shape import Shape, make_shape
 from napari_pctrack.models.spot import MISSING, Scene, log_ratio, paint, slopes, sum_of_squares
 
 WIDTH = (1.3, 1.5, 1.1)
@@ -85,3 +85,31 @@ def test_the_background_follows_a_slope_to_the_edges_and_leaves_the_spot():
     scene = make_scene((0.1 * x - 0.15 * y + spot).astype(np.float32), Camera(), 1.3, 1.3)
     assert np.abs(scene.residual[..., :-LANES] - spot).max() < 0.05 * 15
     assert np.abs(scene.residual[0, [0, -1], :-LANES]).max() < 0.01
+
+
+def drawn(centre, width, elongation, angle, tailed, flatness):
+    y, x = np.indices((1, 40, 40))[1:] - np.reshape(centre[1::-1], (2, 1, 1, 1))
+    along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    if tailed:
+        along = np.where(along < 0, along / np.exp(elongation), along)
+    else:
+        along, across = along / np.exp(elongation / 2), across * np.exp(elongation / 2)
+    plain = np.exp(-0.5 * np.log2(2 + flatness) * (along**2 + across**2) / width**2)
+    return (1 + flatness) * plain / (1 + flatness * plain)
+
+
+@pytest.mark.parametrize(("tailed", "flatness"), [(False, 0.0), (True, 0.0), (False, 30.0)])
+def test_ovals_comets_and_discs_have_the_poisson_ratio_and_newton_finds_their_shape(tailed, flatness):
+    spot = 30 * drawn((20.3, 18.8), 1.8, 0.6, 0.7, tailed, flatness)
+    counts = np.random.default_rng(0).poisson(8 + spot)
+    expected = (stats.poisson.logpmf(counts, 8 + spot) - stats.poisson.logpmf(counts, 8)).sum()
+    at, shape = (20.3, 18.8, 0.0), make_shape((1.8, 1.8, 1.0), 0.6, 0.7, tailed, flatness)
+    assert log_ratio(scene_of(counts - 8.0, 8.0, 1.0), at, shape, 30.0, 5.0)[0] == pytest.approx(expected, rel=1e-3)
+    for number, (x, y, width, elongation, angle) in enumerate(0.02 * np.eye(5)):
+        other = drawn((20.3 + x, 18.8 + y), 1.8 * np.exp(width), 0.6 + elongation, 0.7 + angle, tailed, flatness)
+        fit = slopes(scene_of(30 * other, 8.0, 1.0), at, shape, 30.0, 5.0)
+        pulls = *fit.position[:2], fit.width[0], fit.elongation, fit.angle
+        trusts = (
+            *fit.position_information[:2], fit.width_information[0], fit.elongation_information, fit.angle_information
+        )  # fmt: skip
+        assert pulls[number] / trusts[number] == pytest.approx(0.02, abs=0.002)

@@ -15,6 +15,7 @@ from napari_pctrack.filtering.bins import each_alone, group, make_bins
 from napari_pctrack.filtering.bound import error_bound
 from napari_pctrack.filtering.weights import moments, normalise, weigh
 from napari_pctrack.kernels.jit import kernel
+from napari_pctrack.models.shape import make_shape
 from napari_pctrack.models.spot import Scene, sum_of_squares
 
 _SETTING = simulate.Scene(frames=2, size=(25, 25), snr=2, spot_sigma=1.16)
@@ -27,10 +28,10 @@ _GRID = 200  # points along each axis, for the exact posterior
 @kernel
 def _log_likelihoods(scene: Scene, points: np.ndarray, width: float, height: float) -> np.ndarray:
     """Eq. 4."""
-    logs = np.empty(points.shape[1], np.float32)
+    logs, shape = np.empty(points.shape[1], np.float32), make_shape((width, width, 1.0), 0.0, 0.0, False, 0.0)
     for i in range(len(logs)):
         at = np.float64(points[0, i]), np.float64(points[1, i]), 0.0
-        logs[i] = -0.5 * sum_of_squares(scene, at, (width, width, 1.0), height) / _SIGMA_XI**2
+        logs[i] = -0.5 * sum_of_squares(scene, at, shape, height) / _SIGMA_XI**2
     return logs
 
 

@@ -29,6 +29,7 @@ _NETWORK_TOP = 0.8  # the quantile of their heights that stands for it: a few ma
 # Standard deviations of one frame's noise, and the share of the picture above each.
 _SHOWS = (0.8, 0.006), (3.0, 0.0005)
 _NEARLY = 0.55  # of a usual spot's least curvature, which a filament's bends and ends stay below
+_AS_MANY = 0.33  # dips as sharp, for each such peak: then both are grain
 _MIXED = 1.2  # a large spot's size over the usual width, from which small ones need a test of their own
 _SPARED = 3.2  # sizes around a spot, where its light is below 1%
 
@@ -68,16 +69,14 @@ def _detail(scene: Scene) -> np.ndarray:
 
 def _no_visitors(usual: np.ndarray, moments: np.ndarray, camera: Camera, sigma: float, size: float) -> np.ndarray:
     """Where a spot stayed long enough to mark the median, take the `moments` at which it was away."""
-    changes = _detail(
-        make_scene(moments - usual, camera._replace(gain=0.0, ceiling=np.inf), sigma, size)
-    )  # less flicker and bleaching
+    flat = camera._replace(gain=0.0, ceiling=np.inf)
+    changes = _detail(make_scene(moments - usual, flat, sigma, size))  # less flicker and bleaching
     smooth = np.array([blur(change, sigma) for change in changes])
     lowest, chance = smooth.min(axis=0), np.sqrt(camera.noise(np.nan_to_num(usual)) * blurred_noise(sigma) / GROUP)
     peaks, heights = _prominences(-lowest - chance, chance, size)
     away = smooth < lowest + _STANDS_OUT * chance
-    return usual + _discs(peaks[heights > _VISITOR], usual.shape, size) * (changes * away).sum(axis=0) / away.sum(
-        axis=0, dtype=np.float32
-    )
+    without = (changes * away).sum(axis=0) / away.sum(axis=0, dtype=np.float32)
+    return usual + _discs(peaks[heights > _VISITOR], usual.shape, size) * without
 
 
 def _median_of_five(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, e: np.ndarray) -> np.ndarray:
@@ -95,7 +94,8 @@ def _no_spots(
     widths = (sigma, sigma**2 / size) if size > _MIXED * sigma else (sigma,)
     spots = np.vstack([_still_spots(detail, variance, width, size) for width in widths])
     spots = np.vstack([spots, _like_usual(detail, sigma, height)])
-    real = np.maximum(1 - noise / variance, np.minimum(2 * blur(np.float32(ridges > 0), sigma), 1))  # Wiener's share
+    on_ridge = np.minimum(2 * blur((ridges > 0).astype(np.float32), sigma), 1)
+    real = np.maximum(1 - noise / variance, on_ridge)  # Wiener's share
     return np.where(_discs(spots, detail.shape, size), ridges, real * detail)
 
 
@@ -119,8 +119,9 @@ def _like_usual(detail: np.ndarray, sigma: float, height: float) -> np.ndarray:
     """The peaks (y, x) that are nearly as sharp as a usual spot. In a crowd nothing is prominent, and dips are deep."""
     least = _NEARLY * height
     response = np.pad(2 * blur(detail, sigma), ((0, 0), (0, LANES)))[None]  # the blur halves a spot's height
-    peaks = np.array(find_peaks(response, sigma, least)).reshape(-1, 5)
-    return peaks[peaks[:, 0] * peaks[:, 1] > least][:, [3, 2]].astype(int)
+    found = (np.array(find_peaks(sign * response, sigma, least)).reshape(-1, 5) for sign in (1, -1))
+    peaks, dips = (each[each[:, 0] * each[:, 1] > least] for each in found)
+    return peaks[: len(peaks) * (len(dips) < _AS_MANY * len(peaks)), [3, 2]].astype(int)
 
 
 def _prominences(smooth: np.ndarray, chance: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:

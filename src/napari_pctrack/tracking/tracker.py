@@ -235,8 +235,8 @@ class Tracker:
         """For objects of another kind than was learned."""
         key = round(np.log(sigma) / _ONE_KIND), dark
         if key not in self._others:
-            unset = dict.fromkeys(("brightness", "brightness_spread", "density"))
-            self._others[key] = self.with_settings(replace(self._asked, spot_sigma=sigma, dark_spots=dark, **unset))
+            open_minded = replace(self._asked, brightness=None, brightness_spread=None, density=None)
+            self._others[key] = self.with_settings(replace(open_minded, spot_sigma=sigma, dark_spots=dark))
         finish(self._others[key].learn())
         return self._others[key].setup()
 

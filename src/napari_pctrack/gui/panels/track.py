@@ -40,7 +40,7 @@ class TrackPanel(QWidget):
         self.track_like = button(
             "Track all like these",
             "Click a few of the spots that you want. This then tracks all of their size and brightness.",
-            lambda: self._read_region() and bench.runs.track_all_like(),
+            self._track_like,
         )
         self.compare = button(
             "Compare…", "Run SIR and pcSIR on the selected spot, to see which bin size is safe.", self._compare
@@ -83,8 +83,8 @@ class TrackPanel(QWidget):
     def _lay_out(self) -> None:
         layout = form(self)
         layout.addRow(heading("Track"))
-        layout.addRow(row(self.click_mode, self.track_all, self.preview))
-        layout.addRow(row(self.track_like, self.follow, self.compare))
+        layout.addRow(row(self.click_mode, self.track_all, self.track_like))
+        layout.addRow(row(self.preview, self.follow, self.compare))
         for name, one in self.fields.items():
             if name not in FRAME_RANGE:
                 layout.addRow(one.label, one)
@@ -152,6 +152,10 @@ class TrackPanel(QWidget):
         self.dialog = self.dialog or CompareDialog(self._bench, self)
         self.dialog.show()
         self.dialog.start()
+
+    def _track_like(self) -> None:
+        if self._read_region():
+            self._bench.runs.track_all_like()
 
     def _track_all(self) -> None:
         if self._read_region():

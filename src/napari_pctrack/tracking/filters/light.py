@@ -63,9 +63,8 @@ def subtract_light(spot: Filter, scene: Scene, model: Model, sign: float) -> Non
     wide = blurred(sharp, (min(spread[0], cap), min(spread[1], cap), min(spread[2], cap) * (model.axes == 3)))
     light = spot.presence * spot.height * area_of(sharp) * sharp.width[2] / (area_of(wide) * wide.width[2])
     uncertain = light * ((spot.height - light) / 2 ** (model.axes / 2) + spot.height * model.misfit**2)
-    pixels = (
-        0.5 * np.pi * area_of(sharp) * (np.sqrt(np.pi) * sharp.width[2] if model.axes == 3 else 1.0)
-    )  # err together
+    slices = np.sqrt(np.pi) * sharp.width[2] if model.axes == 3 else 1.0
+    pixels = 0.5 * np.pi * area_of(sharp) * slices  # that err together
     reach = min(reach_for(spot.height), range_of(model) / wide.width[1] + 1)
     paint(scene, triple(spot.position), wide, reach, sign * light, sign * (scene.gain * light + pixels * uncertain))
 

@@ -19,7 +19,7 @@ _AROUND = 8  # px at each binning, in tiles of 4: it holds some dozens of chance
 _ONE_SIGN = 3.6
 _SAMPLING = 0.25  # px² that differences and binning add to a blur's variance
 _PART = 4  # times as wide at most: a brighter blob around another is then the object, and the other a part of it
-_RADIUS = 1.6  # widths: a disc's, and a little more
+RADIUS = 1.6  # widths: a disc's, and a little more
 _TOP_WITHIN = 1.2  # widths from a blob, where the picture itself must have its top
 _LEAST_NOISE = 0.12  # half of the curvature that noise of variance 1 has at a scale of 1 px
 _FAINTEST = 3.5  # standard deviations: weaker blobs are not worth listing
@@ -38,15 +38,14 @@ def find_blobs(image: np.ndarray) -> pd.DataFrame:
         for dark in (False, True):
             heights, chance = level.heights[int(dark)], _chance(level, not dark)
             j, i = _peaks(heights, chance, _FAINTEST).T
-            y, x = ((at + 0.5) * level.binning - 0.5 for at in (j, i))
             height = heights[j, i]
+            y = (j + _top(heights[j - 1, i], height, heights[j + 1, i]) + 0.5) * level.binning - 0.5
+            x = (i + _top(heights[j, i - 1], height, heights[j, i + 1]) + 0.5) * level.binning - 0.5
             finer, coarser = (
                 _height_at(levels[other], dark, y, x) if 0 <= other < len(levels) else 0 * height
                 for other in (number - 1, number + 1)
             )
-            # The top of a parabola through the three.
-            offset = (coarser - finer) / np.maximum(2 * (2 * height - finer - coarser), 1e-9) * (number > 0)
-            width = level.scale * np.sqrt(2) ** offset.clip(-0.5, 0.5)
+            width = level.scale * np.sqrt(2) ** (_top(finer, height, coarser) * (number > 0))
             z = level.heights[2, j, i] / chance[j // 4, i // 4]  # an object's rim is curved mostly one way
             found = np.column_stack([y, x, width, height, np.full(len(y), dark), z])
             rows.append(found[(height >= finer) & (height > coarser) & (z > _FAINTEST)])
@@ -56,11 +55,16 @@ def find_blobs(image: np.ndarray) -> pd.DataFrame:
 def whole_objects(blobs: pd.DataFrame) -> pd.DataFrame:
     """Of one picture's blobs of one sign, those that are no part of a larger one."""
     at, width, height = blobs[["y", "x"]].to_numpy(), blobs.width.to_numpy(), blobs.height.to_numpy()
-    inside = cKDTree(at).query_ball_point(at, _RADIUS * width) if len(at) else []
+    inside = cKDTree(at).query_ball_point(at, RADIUS * width) if len(at) else []
     outer = np.repeat(np.arange(len(at)), [len(each) for each in inside])
     inner = np.concatenate([[], *inside]).astype(int)
     parts = inner[(height[outer] > height[inner]) & (width[outer] < _PART * width[inner])]
     return blobs[~np.isin(np.arange(len(at)), parts)]
+
+
+def _top(before: np.ndarray, here: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Of a parabola through the three, from the middle one."""
+    return ((after - before) / np.maximum(2 * (2 * here - before - after), 1e-9)).clip(-0.5, 0.5)
 
 
 def _levels(image: np.ndarray) -> list[_Level]:

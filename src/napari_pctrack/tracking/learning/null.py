@@ -18,9 +18,7 @@ from napari_pctrack.tracking.state.points import track_bounds
 
 _SHARES = 1e-4, 0.02, 0.3  # of false tracks that are accepted at sensitivities of 0, 0.5 and 1
 _PENALTIES = 0, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11, 15, 20, 30, 45  # tried in turn
-_LEANING = (
-    1.5  # log odds for each point between sensitivities of 0 and 1: linking must offer weak tracks, or hold them back
-)
+_LEANING = 1.5  # log odds for each point, over the range of sensitivity: linking must offer weak tracks, or hold back
 SHORTEST = 3  # points in a track that counts here, the fewest that show a turn
 TRUSTED = 3  # the quality (20 to 1) from which a track is learned from
 _FALSE_COST = 2  # of a decoy's point: it stands for one that was counted and is false, which also does harm
@@ -65,8 +63,9 @@ class Null:
         """The least quality at which the accepted share of these tracks is false, and how many then are.
 
         A track's own log odds allow for noise and flashes, and the decoys for all that the model does not know.
+        At the usual share, no track is kept that is likelier false than true, however good the others are.
         """
-        qualities = np.sort(qualities)[::-1]
+        qualities = np.sort(qualities[qualities > np.log(_SHARES[1] / self.share)])[::-1]
         decoys = len(self.decoys) - np.searchsorted(np.sort(self.decoys), qualities)
         false = np.maximum(np.cumsum(expit(-qualities)), decoys * volume / self.volume)
         kept = np.flatnonzero(false <= self.share * np.arange(1, len(false) + 1))

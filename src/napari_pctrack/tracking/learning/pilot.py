@@ -72,7 +72,7 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
     """Yields the share that is done."""
     settings = what_matters(settings)
     seen = survey(movie, frames, box, settings)
-    observations, model, runs, flashes = seen.observations, seen.model, seen.runs, None
+    observations, model, runs = seen.observations, seen.model, seen.runs
     area, ticks = observations.box.area * model.extent[2], min(map(len, runs))
     scenery = _sized(replace(observations, box=box), model, True).scenery
     structured = scenery is not None and scenery.shows(runs[0][0])
@@ -87,7 +87,7 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
             for run in scenes
         ]
         found = [_search(run, explorer, default_particles(model)) for run in residuals]
-        if flashes is None:  # at first, any point may be one
+        if attempt == 0:  # at first, any point may be one
             flashes = _FIRST_FLASHES * count_flashes(Point.join(found), model, area * ticks * len(runs))
         stretches = [_stretch(points, run, explorer, flashes) for points, run in zip(found, residuals, strict=True)]
         clutter = calibrate(stretches, flashes, area, 0.5).clutter

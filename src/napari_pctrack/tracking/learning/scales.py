@@ -8,6 +8,8 @@ import pandas as pd
 from napari_pctrack.tracking.learning.blobs import find_blobs, whole_objects
 
 USUAL_SIGMA = 1.3  # px: a microscope sampled as it should be
+CLEAR = 6.0  # standard deviations: a blob that anyone would see
+SAME_SIZE = 2.0  # the factor on the width that a filter can make up by itself
 _STANDS_OUT = 4.2  # standard deviations, which noise reaches about twice in a million pixels
 _CHANCE, _FEWEST = 3e-6, 3  # blobs in each pixel, and then some more: what a kind must exceed to be real
 _WIDTHS = np.geomspace(1.1, 60, 59)  # tried, in steps of 7%
@@ -28,7 +30,7 @@ class Kind(NamedTuple):
 
     sigma: float
     spread: float  # of the log width
-    count: int
+    number: int
     weight: float
 
 
@@ -61,10 +63,10 @@ def kinds_of(blobs: pd.DataFrame, shape: tuple[int, ...]) -> list[Kind]:
         count, same = nearness[peak].sum(), np.abs(logs - np.log(_WIDTHS[peak])) < _SAME_KIND
         if count > _CHANCE * np.prod(shape) / _WIDTHS[peak] ** 2 + _FEWEST - 1:
             variance = np.cov(logs[same], aweights=each[same], ddof=0) - _WIDTH_ERROR**2
-            kinds.append(Kind(_WIDTHS[peak], np.sqrt(max(variance, 0)), round(count), weights[peak + 1]))
+            kinds.append(Kind(_WIDTHS[peak], np.sqrt(variance.clip(0)), round(count), weights[peak + 1]))
     kinds.sort(key=lambda kind: -kind.weight)
     inside = [
-        kind for kind in kinds if INSIDE * kind.sigma < kinds[0].sigma and kind.count >= _FOR_EACH * kinds[0].count
+        kind for kind in kinds if INSIDE * kind.sigma < kinds[0].sigma and kind.number >= _FOR_EACH * kinds[0].number
     ]
     return list(dict.fromkeys([*inside[:1], *kinds]))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_pctrack.kernels.jit import inner
 from napari_pctrack.tracking.linking.links import relink
-from napari_pctrack.tracking.linking.scores import Clutter, score_points
+from napari_pctrack.tracking.linking.scores import Clutter, brightness_class, score_points
 from napari_pctrack.tracking.state.appearance import ODD_ONE_OUT, brightness_noise, weigh_brightness
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.periods import Periods
@@ -13,6 +13,7 @@ from napari_pctrack.tracking.state.points import by_track, track_bounds
 # The signal (5 standard deviations) that a track far dimmer than the rest needs in its average frame.
 # Evidence adds up over frames for spots of the kind that was learned; for anything else it may be a flaw that stays.
 _STANDS_ALONE = 12.0
+_FAR_DIMMER = 0.1  # of the brighter spots, however wide the spread: flaws that were taken for spots widen it
 
 
 def link(points: np.ndarray, periods: Periods, clutter: Clutter, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
@@ -30,6 +31,14 @@ def confirmed(points: np.ndarray, quality: float, length: int = 1) -> np.ndarray
     return (points["quality"] >= quality) & np.repeat(lengths >= length, lengths)
 
 
+def as_flashes(points: np.ndarray, first: int, model: Model, clutter: Clutter) -> np.ndarray:
+    """Each point as a track, numbered from `first`, whose quality is the log odds of a flash against noise."""
+    points, prior = points.copy(), np.log(clutter.flashes[brightness_class(points, model)] + 1e-30)
+    points["track"], points["doubt"] = first + np.arange(len(points)), 0
+    points["quality"] = points["support"] - clutter.penalty + prior
+    return points
+
+
 @inner
 def _judge(points: np.ndarray, bounds: np.ndarray, model: Model, penalty: float) -> None:
     """Take from each track's quality what linking, which sees one point at a time, cannot know."""
@@ -40,6 +49,7 @@ def _judge(points: np.ndarray, bounds: np.ndarray, model: Model, penalty: float)
             height, trust, support = height + weight * point.brightness, trust + weight, support + point.support
         _, _, usualness = weigh_brightness(height / trust, 1 / trust, model)
         too_dim = usualness <= -0.5 * ODD_ONE_OUT**2 and height / trust < model.brightness
+        too_dim |= height / trust < _FAR_DIMMER * model.brightness * np.exp(model.brightness_spread)
         beyond_texture = support - len(track) * (max(penalty, _STANDS_ALONE) if too_dim else penalty)
         for point in track:
             point.quality = min(point.quality + usualness, beyond_texture)

@@ -19,6 +19,7 @@ _HALO, _HALO_REACH = 1.8, 6
 # The halo's height over the spot's: a base, more for each unit of the brightness's spread, and at most.
 # Where all spots are alike, a double brightness is two spots.
 _HALO_BASE, _HALO_PER_SPREAD, _HIGHEST_HALO = 0.3, 3, 1.5
+_HIGHEST_RING, _ARC = 0.4, 0.4  # of a bead or a spot out of focus: its height likewise, and the roundness along it
 _ON_THE_EDGE = 0.5  # px from the outermost pixel's centre, within which a peak may be the foot of something outside
 _RESTS = 0.1  # the share of time from which resting, and not wandering, is a track's cheapest step
 _UNDER_NEUTRAL, _RIDGE_COST, _OUTSIDE_COST = 0.5, 2, 4  # log odds below a free step; and more on a ridge, or outside
@@ -90,4 +91,5 @@ def _in_halo(points: np.ndarray, model: Model) -> np.ndarray:
     own, hosts = own[dimmer], pick(points, other[dimmer])
     height = min(_HALO_BASE + _HALO_PER_SPREAD * model.brightness_spread, _HIGHEST_HALO)
     halo = height * np.exp(-0.5 * (distances_from(hosts, points["position"][own], model) / _HALO) ** 2)
+    halo = np.maximum(halo, _HIGHEST_RING * (points["roundness"][own] < _ARC))
     return np.bincount(own[points["level"][own] < hosts["level"] * halo], minlength=len(points)) > 0

@@ -11,7 +11,7 @@ from napari_pctrack.kernels.records import pick
 from napari_pctrack.tracking.learning.changes import with_jumps, with_own_motions, without_jumps
 from napari_pctrack.tracking.learning.fitting import fit_model
 from napari_pctrack.tracking.learning.null import TRUSTED, count_flashes, unexplained
-from napari_pctrack.tracking.linking.quality import confirmed, link
+from napari_pctrack.tracking.linking.quality import as_flashes, confirmed, link
 from napari_pctrack.tracking.linking.tabulating import long_enough, stitch, tabulate
 from napari_pctrack.tracking.passes import make_guides
 from napari_pctrack.tracking.runs.checks import check, check_points
@@ -70,7 +70,7 @@ class AllSpots(Job):
 
     def check(self, tracks: pd.DataFrame, region: np.ndarray | None) -> list[str]:
         """Notes on the table that `tracks` has just given."""
-        return check(self.setup, tracks, region) + check_points(self._kept, self._periods, self._clutter)
+        return check(self.setup, tracks, region) + check_points(self._kept)
 
     def _segment(self) -> Iterator[tuple[str, float]]:
         """Yields the stage, and how many frames' worth of work is done."""
@@ -122,6 +122,9 @@ class AllSpots(Job):
         """The segment's tracks, and how many of them are expected to be false."""
         asked, ticks = self.setup.asked, len(self._found)
         points = link(Point.join(self._found), self._periods, self._clutter, (0, ticks - 1))
+        if asked.min_length == 1:
+            flashes = as_flashes(unexplained(points), len(points), self.model, self._clutter)
+            points = Point.join([pick(points, confirmed(points, TRUSTED, 2)), flashes])
         long = pick(points, confirmed(points, -np.inf, min(asked.min_length, ticks)))
         least, false = self.setup.null.cut(long["quality"][track_bounds(long)[:-1]], self._area * ticks)
         points = self._kept = pick(points, confirmed(points, least))

@@ -4,33 +4,25 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from napari_pctrack.kernels.records import pick
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.planes import filled
 from napari_pctrack.tracking.learning.noise import thin_out
-from napari_pctrack.tracking.learning.null import SHORTEST, TRUSTED
 from napari_pctrack.tracking.learning.sample import sample_frames
-from napari_pctrack.tracking.learning.scales import INSIDE, USUAL_SIGMA, clear_blobs, kinds_of
-from napari_pctrack.tracking.linking.quality import confirmed, link
-from napari_pctrack.tracking.linking.scores import Clutter
+from napari_pctrack.tracking.learning.scales import CLEAR, INSIDE, SAME_SIZE, USUAL_SIGMA, clear_blobs, kinds_of
 from napari_pctrack.tracking.linking.tabulating import inside_region
 from napari_pctrack.tracking.runs.jobs import Setup
-from napari_pctrack.tracking.state.appearance import range_of
-from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import track_bounds
 
-_CLEAR = 6.0  # standard deviations: a blob that anyone would see
-_SAME_SIZE = 2.0  # the factor within which a blob has the tracked spots' width
 _AS_BRIGHT = 0.5  # of the tracked blobs' median height, from which one should have been tracked too
 _ON_IT, _LEAST_ON_IT = 1.5, 2.5  # blob widths, and px, within which a point is that blob's
 _MANY, _FEWEST = 0.2, 4  # the share, and the number, from which a fault is the result's and not one track's
 # Of the tracked kind's weight, and blobs in a frame, from which another kind competes.
-_RIVAL, _FEWEST_RIVALS = 0.7, 1.5
+_RIVAL, _FEWEST_RIVALS = 0.25, 1.5
 _BRIGHTER = 2.0  # or times the tracked kind's height, from which it is what the eye sees first
 _FAINT = 0.15  # of the picture's contrast at a coarser scale: such spots are barely seen on the screen
 _LARGER = 1.6  # times the spots' width: an object with room for several
 _FLAT, _PLAIN = 0.35, 15.0  # the roundness below which a track is on a ridge, where its signal is enough to tell
-_CHANCE_TICKS, _BY_CHANCE = 20, 0.5  # that are shuffled, and the share of the real links that chance may match
+_DOUBTFUL = 0.06  # the share of wrong links at which half the tracks of a dozen points have one
 
 
 def check(setup: Setup, tracks: pd.DataFrame, region: np.ndarray | None) -> list[str]:
@@ -49,11 +41,11 @@ def check(setup: Setup, tracks: pd.DataFrame, region: np.ndarray | None) -> list
         return _tracked_twice(blobs, width, len(points))
     notes = _tracked_twice(blobs, width, len(points)) or _other_size(blobs, lights.shape, width)
     notes = notes or _outshone(lights, points.brightness / abs(observations.units.scale), width)
-    return notes + _left_out(blobs[_has_width(blobs.width, width) & (blobs.z > _CLEAR)], setup)
+    return notes + _left_out(blobs[_has_width(blobs.width, width) & (blobs.z > CLEAR)], setup)
 
 
 def _has_width(widths: pd.Series | float, width: float) -> pd.Series:
-    return np.abs(np.log(widths / width)) < np.log(_SAME_SIZE)
+    return np.abs(np.log(widths / width)) < np.log(SAME_SIZE)
 
 
 def _points_on(blobs: pd.DataFrame, points: pd.DataFrame) -> np.ndarray:
@@ -66,7 +58,7 @@ def _points_on(blobs: pd.DataFrame, points: pd.DataFrame) -> np.ndarray:
 
 def _tracked_twice(blobs: pd.DataFrame, width: float, points: int) -> list[str]:
     """A cluster of spots is a large blob too, but its spots are blobs themselves."""
-    shared = blobs[blobs.width.between(_LARGER * width, INSIDE * width) & (blobs.points > 1) & (blobs.z > _CLEAR)]
+    shared = blobs[blobs.width.between(_LARGER * width, INSIDE * width) & (blobs.points > 1) & (blobs.z > CLEAR)]
     shared = shared[_points_on(shared, blobs[blobs.width <= _LARGER * width]) == 0]
     if len(shared) < _FEWEST or shared.points.sum() < _MANY * points:
         return []
@@ -86,7 +78,7 @@ def _other_size(blobs: pd.DataFrame, shape: tuple[int, ...], width: float) -> li
         kind
         for kind in kinds
         if not _has_width(kind.sigma, width)
-        and kind.count >= _FEWEST_RIVALS * shape[0] * np.sqrt(shape[1])
+        and kind.number >= _FEWEST_RIVALS * shape[0] * np.sqrt(shape[1])
         and (kind.weight > _RIVAL * own or height(kind.sigma) > _BRIGHTER * height(width))
     ]
     if not rivals:
@@ -101,7 +93,7 @@ def _other_size(blobs: pd.DataFrame, shape: tuple[int, ...], width: float) -> li
 def _outshone(lights: np.ndarray, heights: pd.Series, width: float) -> list[str]:
     if heights.empty:
         return []
-    blurred = [blur(filled(image), _SAME_SIZE * width) for image in lights.reshape(-1, *lights.shape[-2:])]
+    blurred = [blur(filled(image), SAME_SIZE * width) for image in lights.reshape(-1, *lights.shape[-2:])]
     low, high = np.quantile(thin_out(np.array(blurred)), [0.5, 0.98])
     if heights.median() > _FAINT * (high - low):
         return []
@@ -125,11 +117,11 @@ def _left_out(blobs: pd.DataFrame, setup: Setup) -> list[str]:
     ]
 
 
-def check_points(points: np.ndarray, periods: Periods, clutter: Clutter) -> list[str]:
+def check_points(points: np.ndarray) -> list[str]:
     """What the filters' own measurements say of the kept tracks, whose points these are, in order of track."""
     if not len(points):
         return []
-    return _on_ridges(points) + _chance_links(points, periods, clutter)
+    return _on_ridges(points) + _chance_links(points)
 
 
 def _on_ridges(points: np.ndarray) -> list[str]:
@@ -146,24 +138,12 @@ def _on_ridges(points: np.ndarray) -> list[str]:
     ]
 
 
-def _chance_links(points: np.ndarray, periods: Periods, clutter: Clutter) -> list[str]:
-    """Link some ticks again, each moved by its own random offset: whatever still links does so by chance."""
-    model, first = periods.first, max(int(np.median(points["tick"])) - _CHANCE_TICKS // 2, 0)
-    points = pick(points, (points["tick"] >= first) & (points["tick"] < first + _CHANCE_TICKS))
-    real, moved = len(points) - len(np.unique(points["track"])), points.copy()
-    if real < _CHANCE_TICKS:
-        return []
-    low, span = points["peak"].min(axis=0), np.ptp(points["peak"], axis=0) + 1
-    if span[:2].max() < 2 * range_of(model):  # too few places to tell one from another
-        return []
-    offsets = np.random.default_rng(0).random((_CHANCE_TICKS, 3)) * span * (1, 1, 0)
-    moved["peak"] = moved["position"] = low + (points["peak"] - low + offsets[points["tick"] - first]) % span
-    moved["track"] = np.arange(len(moved))
-    moved = link(moved, periods, clutter, (first, first + _CHANCE_TICKS - 1), rounds=1)
-    moved = pick(moved, confirmed(moved, TRUSTED, SHORTEST))
-    if len(moved) - len(np.unique(moved["track"])) < _BY_CHANCE * real:
+def _chance_links(points: np.ndarray) -> list[str]:
+    doubts = points["doubt"][1:][np.diff(points["track"]) == 0]
+    if doubts.sum() < max(_FEWEST, _DOUBTFUL * len(doubts)):
         return []
     return [
-        "The links are little better than chance: spots move about as far between frames as they lie apart. Trust "
-        "the positions, but not the tracks. Set a smaller Step size if you know it, or record faster or fewer spots."
+        f"About {doubts.mean():.0%} of the links are no better than chance: spots move nearly as far between frames "
+        "as they lie apart. Trust the positions, but not long tracks. Set a smaller Step size if you know it, or "
+        "record faster or fewer spots."
     ]

@@ -1,0 +1,69 @@
+"""What stays in the picture, or was never measured, is no spot."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_pctrack import track
+
+
+def filaments(scene):
+    return sum(60 * np.exp(-0.5 * ((scene.y - at - 5 * np.sin(scene.x / 11)) / 1.3) ** 2) for at in (16, 48, 80))
+
+
+def texture(scene):
+    grains = ndimage.gaussian_filter(scene.random.normal(size=scene.y.shape), 2)
+    return 40 + 9 * grains / grains.std()
+
+
+def bright_columns(scene):
+    return 40.0 * (scene.x % 19 == 0)
+
+
+@pytest.mark.parametrize("structure", [filaments, texture, bright_columns])
+@pytest.mark.parametrize("flicker", [0, 0.15])
+def test_still_structure_adds_no_tracks(slide, structure, flicker):
+    scene = slide(frames=40)
+    scene.draw(scene.walks(3, 0.9))
+    scene.light += structure(scene)
+    scene.light *= 1 + scene.random.uniform(-flicker, flicker, (40, 1, 1))
+    result = track(scene.movie())
+    assert scene.beta(result) > 0.85 and not result.notes
+
+
+@pytest.mark.parametrize("structure", [filaments, bright_columns])
+def test_spots_that_stand_still_are_still_spots(slide, structure):
+    scene = slide(frames=40)
+    scene.draw(np.add(scene.walks(2, 0.0), (7, 4))).draw(scene.walks(1, 0.8))
+    scene.light += structure(scene)
+    assert scene.beta(track(scene.movie())) > 0.9
+
+
+def two_margins(movie):
+    movie[:, :5] = movie[:, :, :5] = 0
+
+
+def a_frame_all_round(movie):
+    movie[:, :3] = movie[:, -3:] = movie[:, :, :3] = movie[:, :, -3:] = 0
+
+
+def margins_that_move(movie):
+    for image, (top, left) in zip(movie, np.random.default_rng(0).integers(1, 8, (len(movie), 2)), strict=True):
+        image[:top] = image[:, :left] = 0
+
+
+def a_round_mask(movie):
+    movie[:, np.hypot(*np.indices(movie.shape[1:]) - 47.5) > 58] = 0
+
+
+def dead_columns(movie):
+    movie[:, :, [31, 32, 64]] = 0
+
+
+@pytest.mark.parametrize("blank", [two_margins, a_frame_all_round, margins_that_move, a_round_mask, dead_columns])
+def test_pixels_that_were_filled_in_are_missing(slide, blank):
+    scene = slide(frames=20)
+    movie = scene.draw(scene.walks(3, 0.3)).movie() + 100
+    blank(movie)
+    result = track(movie)
+    assert result.tracks.track_id.nunique() == 9 and scene.beta(result) > 0.9
