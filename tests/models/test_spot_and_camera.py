@@ -19,7 +19,7 @@ def bell(shape, centre, width=WIDTH):
 def scene_of(residual, variance, gain):
     pad = ((0, 0), (0, 0), (0, LANES))
     variance = np.pad(np.broadcast_to(variance, residual.shape).astype(np.float32), pad, constant_values=MISSING)
-    return Scene(np.pad(residual.astype(np.float32), pad), variance, 0, 0, gain)
+    return Scene(np.pad(residual.astype(np.float32), pad), variance, np.zeros_like(variance), 0, 0, gain)
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,8 @@ def test_the_particle_filter_agrees_with_a_kalman_filter(settings, persistence):
     for tick, (across, down) in enumerate(measured):
         light = HEIGHT * np.exp(-((x - across) ** 2 + (y - down) ** 2) / (2 * SIGMA**2))
         variance = np.where(x < SIZE, 1, MISSING)
-        bank.begin(Scene(np.float32(light[None]), np.float32(variance[None]), 0, 0, 0.0), tick, None if tick else first)
+        planes = np.float32([light[None], variance[None], 0 * light[None]])
+        bank.begin(Scene(*planes, 0, 0, 0.0), tick, None if tick else first)
         found.append(bank.end()[0])
     for axis in range(2):
         mean, variance = kalman(measured[:, axis], NOISE, 0.3, persistence, 0.1, 24)[0]

@@ -68,7 +68,7 @@ def flat_scene(light: np.ndarray, gain: float) -> Scene:
     residual = np.pad(light.astype(np.float32), ((0, 0), (0, LANES)))[None]
     variance = np.ones_like(residual)
     variance[..., -LANES:] = MISSING
-    return Scene(residual, variance, 0, 0, float(gain))
+    return Scene(residual, variance, np.zeros_like(residual), 0, 0, float(gain))
 
 
 def race(

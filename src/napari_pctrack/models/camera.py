@@ -61,11 +61,12 @@ def make_scene(
 ) -> Scene:
     """Spots are from `sigma` to `size` wide. `still` is the part of the light that is known to be background."""
     depth, rows, columns = light.shape
-    residual, variance = np.empty((2, depth, rows, columns + LANES), np.float32)
+    residual, variance, levels = np.empty((3, depth, rows, columns + LANES), np.float32)
     still = np.zeros_like(light) if still is None else still
     for k in range(depth):
-        _flatten(light[k], still[k], camera, tile_for(size), np.exp(-0.5 / sigma**2), residual[k], variance[k])
-    return Scene(residual, variance, left, top, camera.gain)
+        planes = residual[k], variance[k], levels[k]
+        _flatten(light[k], still[k], camera, tile_for(size), np.exp(-0.5 / sigma**2), *planes)
+    return Scene(residual, variance, levels, left, top, camera.gain)
 
 
 @inner
@@ -84,17 +85,18 @@ def _flatten(
     neighbour: float,
     residual: np.ndarray,
     variance: np.ndarray,
+    levels: np.ndarray,
 ) -> None:
     rows, columns = image.shape
     base, gain, floor = np.float32(camera.variance), np.float32(camera.gain), np.float32(camera.floor)
-    levels, clutter = background(image - still, still, base, gain, floor, tile)
-    enlarge(levels, tile, residual)
+    tiles, clutter = background(image - still, still, base, gain, floor, tile)
+    enlarge(tiles, tile, levels)
     enlarge(clutter, tile, variance)
     ceiling, zero = np.float32(camera.ceiling), np.float32(0)
     for j in range(rows):
-        line, under, rest, noise = image[j], still[j], residual[j], variance[j]
+        line, under, rest, noise, ground = image[j], still[j], residual[j], variance[j], levels[j]
         for i in range(columns):
-            level = rest[i] + under[i]
+            level = ground[i] = ground[i] + under[i]
             excess = line[i] - level
             known = abs(excess) < np.float32(1e9)  # not NaN or infinite
             noise[i] = max(noise[i], ONE) * max(base + gain * level, floor)

@@ -19,10 +19,11 @@ _BELOW_NOISE, _EARLIEST_CUT, _LATEST_CUT = 8, 30.0, 1e4
 
 
 class Scene(NamedTuple):
-    """Part of one frame. Both arrays are float32 (Z, Y, X + LANES); the extra columns are missing."""
+    """Part of one frame. The arrays are float32 (Z, Y, X + LANES); the extra columns are missing."""
 
     residual: np.ndarray  # the light that neither the background nor a known spot explains
     variance: np.ndarray  # the noise that they lead one to expect
+    background: np.ndarray
     left: int  # where the part lies in the frame
     top: int
     gain: float  # variance added by each unit of light

@@ -17,9 +17,9 @@ _WIDEST = 0.3  # log width: a filter that has spread over a plateau is not judge
 
 @inner
 def measure_roundness(points: np.ndarray, scene: Scene, model: Model) -> None:
-    """The least curvature of the blurred picture at each point, over what its spot alone would give.
+    """The least curvature of the blurred picture at each point, over what its spot alone would give; and the slope.
 
-    `scene` has no spot's light taken out.
+    `scene` has no spot's light taken out. The background is put back, since its own errors can be round.
     """
     for point in points:
         shape = shape_for(min(point.width, _WIDEST + model.width_spread), point.elongation, point.angle, model)
@@ -27,19 +27,26 @@ def measure_roundness(points: np.ndarray, scene: Scene, model: Model) -> None:
         k, steepness = min(max(int(z + 0.5), 0), len(scene.residual) - 1), steepness_of(shape)
         # Sums of 1, the light and the spot's share, each weighed by a bell times 1, u², v² and u * v.
         w = wuu = wvv = wuv = r = ruu = rvv = ruv = s = srr = zeros()
+        wu = wv = b = bu = bv = zeros()  # likewise times u and v, and of the background
         for i in range(columns[0], columns[1], LANES):
             for j in range(*rows):
                 ahead, behind, v = own_axes(shape, ramp() + (i - x), np.float32(j - y))
                 uu, vv, uv = ahead * ahead + behind * behind, v * v, (ahead + behind) * v
                 bell = exp((uu + vv) * -0.5) * at_most(_KNOWN / load(scene.variance, (k, j, i)), 1)
-                light = bell * load(scene.residual, (k, j, i))
+                ground = bell * load(scene.background, (k, j, i))
+                light = bell * load(scene.residual, (k, j, i)) + ground
                 share = bell * falloff(uu + vv, shape.flatness, steepness)[0]
                 w, wuu, wvv, wuv = w + bell, wuu + bell * uu, wvv + bell * vv, wuv + bell * uv
                 r, ruu, rvv, ruv = r + light, ruu + light * uu, rvv + light * vv, ruv + light * uv
                 s, srr = s + share, srr + share * (uu + vv)
+                wu, wv = wu + bell * (ahead + behind), wv + bell * v
+                b, bu, bv = b + ground, bu + ground * (ahead + behind), bv + ground * v
         if total(w) > 0:
             mean = total(r) / total(w)
             along, across = mean * total(wuu) - total(ruu), mean * total(wvv) - total(rvv)
             least = (along + across) / 2 - np.hypot((along - across) / 2, mean * total(wuv) - total(ruv))
             expected = 0.5 * point.height * (total(s) * total(wuu + wvv) / total(w) - total(srr))
             point.roundness = least / max(expected, 1e-6)
+            mean = total(b) / total(w)
+            rise = np.hypot(total(bu) - mean * total(wu), total(bv) - mean * total(wv))
+            point.slope = rise / max(0.5 * total(wuu + wvv) * point.height, 1e-6)

@@ -111,7 +111,7 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
 
 def _sized(observations: Observations, model: Model, structured: bool) -> Observations:
     observations = replace(observations, sigma=float(model.sigma[0]), size=float(size_of(model)), scenery=None)
-    return observations.with_scenery(model.brightness) if structured else observations
+    return observations.with_scenery(model.brightness * np.exp(-model.brightness_spread)) if structured else observations
 
 
 def _search(scenes: list[Scene], model: Model, particles: int) -> np.ndarray:
@@ -130,7 +130,7 @@ def _stretch(points: np.ndarray, residuals: list[Scene], model: Model, flashes: 
 def _inverted(scene: Scene, model: Model) -> Scene:
     """A crowd raises the background, and so leaves hollows once it is taken off. Those are no dips."""
     level = make_scene(-scene.residual[..., :-LANES], Camera(), model.sigma[0], size_of(model))
-    return scene._replace(residual=level.residual, variance=scene.variance.copy())
+    return scene._replace(residual=level.residual, variance=scene.variance.copy(), background=-scene.background)
 
 
 def _good_tracks(linked: list[np.ndarray], stretches: list[Stretch]) -> np.ndarray:

@@ -14,6 +14,7 @@ BRIGHTNESS_CLASSES = np.linspace(-4, 4, 25)  # logs of a height over the usual o
 _ON_EACH_POINT = 0.25  # of the penalty: a track pays it whole, but its faint ends need beat only the usual texture
 _ROUND = 0.75  # an isolated spot's roundness, less its scatter. One with a close neighbour still reaches about 0.6
 _ROUNDNESS_ERROR = 2.5  # over the height's own relative error: a dim spot gets the benefit of that doubt
+_SHOULDER = 0.25, 0.5  # slopes over which a peak is lost: a bell is nowhere steeper than 0.6
 # Of a spot that is not quite the model's shape: its width and its end, in the spot's widths.
 _HALO, _HALO_REACH = 1.8, 6
 # The halo's height over the spot's: a base, more for each unit of the brightness's spread, and at most.
@@ -41,9 +42,10 @@ def brightness_class(points: np.ndarray, model: Model) -> np.ndarray:
 
 
 def round_signal(points: np.ndarray) -> np.ndarray:
-    """The signal of the part that is a peak of its own, and not a stretch of a ridge."""
+    """The signal of the part that is a peak of its own, and no stretch of a ridge or shoulder on an edge."""
     error = np.sqrt(points["brightness_variance"]) / np.maximum(points["height"], 1e-6)
     share = ((points["roundness"] + _ROUNDNESS_ERROR * error) / _ROUND).clip(0, 1)
+    share *= np.interp(points["slope"], _SHOULDER, (1, 0))
     return np.minimum(points["signal"], points["signal"] * share**2)
 
 

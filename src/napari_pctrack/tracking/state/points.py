@@ -18,6 +18,7 @@ class Measurement(Record):
     stretch_variance: Float32
     signal: Float32  # log likelihood ratio, integrated over all positions
     roundness: Float32  # 1 for an isolated spot, 0 on a ridge or a plateau
+    slope: Float32  # of the background beneath it, in its own heights for each width
 
 
 class Point(Measurement):
