@@ -29,7 +29,7 @@ _NETWORK_TOP = 0.8  # the quantile of their heights that stands for it: a few ma
 # Standard deviations of one frame's noise, and the share of the picture above each.
 _SHOWS = (0.8, 0.006), (3.0, 0.0005)
 _NEARLY = 0.55  # of a usual spot's least curvature, which a filament's bends and ends stay below
-_AS_MANY = 0.33  # dips as sharp, for each such peak: then both are grain
+_GRAIN = 0.1  # dips as sharp, for each such peak: that share of the peaks is grain too
 _MIXED = 1.2  # a large spot's size over the usual width, from which small ones need a test of their own
 _SPARED = 3.2  # sizes around a spot, where its light is below 1%
 
@@ -120,8 +120,11 @@ def _like_usual(detail: np.ndarray, sigma: float, height: float) -> np.ndarray:
     least = _NEARLY * height
     response = np.pad(2 * blur(detail, sigma), ((0, 0), (0, LANES)))[None]  # the blur halves a spot's height
     found = (np.array(find_peaks(sign * response, sigma, least)).reshape(-1, 5) for sign in (1, -1))
-    peaks, dips = (each[each[:, 0] * each[:, 1] > least] for each in found)
-    return peaks[: len(peaks) * (len(dips) < _AS_MANY * len(peaks)), [3, 2]].astype(int)
+    peaks, dips = (each[np.argsort(-each[:, 0] * each[:, 1])] for each in found)
+    sharpness = peaks[:, 0] * peaks[:, 1]
+    as_sharp = np.searchsorted(-dips[:, 0] * dips[:, 1], -sharpness)
+    fair = (sharpness > least) & (as_sharp <= _GRAIN * np.arange(1, len(peaks) + 1))
+    return peaks[: np.flatnonzero(fair).max(initial=-1) + 1, [3, 2]].astype(int)
 
 
 def _prominences(smooth: np.ndarray, chance: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:

@@ -89,7 +89,11 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
         found = [_search(run, explorer, default_particles(model)) for run in residuals]
         if attempt == 0:  # at first, any point may be one
             flashes = _FIRST_FLASHES * count_flashes(Point.join(found), model, area * ticks * len(runs))
-        stretches = [_stretch(points, run, explorer, flashes) for points, run in zip(found, residuals, strict=True)]
+        inverted = [
+            [_inverted(*pair, observations) for pair in zip(*run, strict=True)]
+            for run in zip(scenes, residuals, strict=True)
+        ]
+        stretches = [_stretch(points, run, explorer, flashes) for points, run in zip(found, inverted, strict=True)]
         clutter = calibrate(stretches, flashes, area, 0.5).clutter
         linked = [link(each.points, each.periods, clutter, (0, ticks - 1), rounds=1) for each in stretches]
         flashes = count_flashes(Point.join([*map(unexplained, linked)]), model, area * ticks * len(runs))
@@ -120,17 +124,23 @@ def _search(scenes: list[Scene], model: Model, particles: int) -> np.ndarray:
     return Point.join([search(bank, scene, tick, threshold) for tick, scene in enumerate(scenes)])
 
 
-def _stretch(points: np.ndarray, residuals: list[Scene], model: Model, flashes: np.ndarray) -> Stretch:
-    inverted = [_inverted(scene, model) for scene in residuals]
-    linked = link(points, Periods.of(model), Clutter(flashes=flashes), (0, len(residuals) - 1), rounds=1)
+def _stretch(points: np.ndarray, inverted: list[Scene], model: Model, flashes: np.ndarray) -> Stretch:
+    linked = link(points, Periods.of(model), Clutter(flashes=flashes), (0, len(inverted) - 1), rounds=1)
     periods = with_jumps(Periods.of(model), pick(linked, confirmed(linked, TRUSTED)))
-    return Stretch(points, _search(inverted, model, default_particles(model)), periods, len(residuals))
+    return Stretch(points, _search(inverted, model, default_particles(model)), periods, len(inverted))
 
 
-def _inverted(scene: Scene, model: Model) -> Scene:
-    """A crowd raises the background, and so leaves hollows once it is taken off. Those are no dips."""
-    level = make_scene(-scene.residual[..., :-LANES], Camera(), model.sigma[0], size_of(model))
-    return scene._replace(residual=level.residual, variance=scene.variance.copy(), background=-scene.background)
+def _inverted(scene: Scene, rest: Scene, observations: Observations) -> Scene:
+    """The `rest` that spots leave of a scene, upside down, with a background and clutter of its own.
+
+    A crowd raises the background, and so leaves hollows; and a dip raises the clutter that it would be judged by.
+    """
+    known = scene.variance < MISSING / 2
+    noise = observations.camera.noise(np.where(known, scene.background, 0))
+    whitened = np.where(known, -rest.residual / np.sqrt(noise), np.float32(np.nan))[..., :-LANES]
+    own = make_scene(whitened, Camera(), observations.sigma, observations.size)
+    variance = np.minimum(noise * own.variance + np.maximum(rest.variance - scene.variance, 0), MISSING)
+    return scene._replace(residual=own.residual * np.sqrt(noise), variance=variance, background=-scene.background)
 
 
 def _good_tracks(linked: list[np.ndarray], stretches: list[Stretch]) -> np.ndarray:

@@ -70,7 +70,8 @@ def survey(movie: Movie, frames: range, box: Box, settings: Settings) -> Survey:
         scenes, best, excess = _look(observations, chosen, model, clipped)
         if attempt == 0:
             fit_form(model, best, scenes)
-        measured = (attempt == 0 and bool(model.elongation or model.flatness)) or _fit_width(model, best)
+        shaped = attempt == 0 and bool(model.elongation or model.flatness)
+        measured = shaped or _fit_width(model, best, _CLEAR * np.sqrt(excess))
         limits = guess.limits[0], guess.limits[1] * (_DISC if model.flatness and settings.spot_sigma is None else 1)
         model.sigma[:] *= np.clip(model.sigma[0], *limits) / model.sigma[0]
         if abs(np.log(model.sigma[0] / before)) < _SETTLED and (attempt or not model.elongation):
@@ -125,11 +126,13 @@ def _look(
     return scenes, _sharpest_spots(scenes, model, _CLEAR * np.sqrt(excess)), excess
 
 
-def _fit_width(model: Model, spots: np.ndarray) -> bool:
+def _fit_width(model: Model, spots: np.ndarray, clear: float) -> bool:
     """Says whether enough were isolated to measure it."""
     isolated = pick(spots, spots["roundness"] > _ISOLATED)
     if measured := len(isolated) >= max(_FEW, len(spots) / _FEW):
-        model.sigma[:] *= np.exp(np.median(isolated["width"]))
+        # Peaks that barely stand out are partly noise, which is narrow.
+        trust = np.clip(np.median(isolated["evidence"]) / clear - 1, 0, 1)
+        model.sigma[:] *= np.exp(np.median(isolated["width"]).clip(min=-trust * np.log(2)))
     elif len(spots) >= _FEW:  # pairs, taken for wide spots
         model.sigma[:] *= max(_PAIR, 1 / model.sigma[0])
     return measured

@@ -4,15 +4,15 @@ import numpy as np
 
 from napari_pctrack.kernels.jit import inner
 from napari_pctrack.tracking.linking.links import relink
-from napari_pctrack.tracking.linking.scores import Clutter, brightness_class, score_points
+from napari_pctrack.tracking.linking.scores import Clutter, brightness_class, round_signal, score_points
 from napari_pctrack.tracking.state.appearance import ODD_ONE_OUT, brightness_noise, weigh_brightness
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import by_track, track_bounds
 
-# The signal (5 standard deviations) that a track far dimmer than the rest needs in its average frame.
+# The signal (6 standard deviations) that a track far dimmer than the rest needs in its average frame.
 # Evidence adds up over frames for spots of the kind that was learned; for anything else it may be a flaw that stays.
-_STANDS_ALONE = 12.0
+_STANDS_ALONE = 18.0
 _FAR_DIMMER = 0.1  # of the brighter spots, however wide the spread: flaws that were taken for spots widen it
 
 
@@ -21,7 +21,8 @@ def link(points: np.ndarray, periods: Periods, clutter: Clutter, ticks: tuple[in
     points = points.copy()
     score_points(points, periods.first, clutter)
     points = by_track(relink(points, periods, ticks, rounds))
-    _judge(points, track_bounds(points), periods.first, clutter.penalty)
+    bounds = track_bounds(points)
+    _judge(points, bounds, round_signal(points, bounds), periods.first, clutter.penalty)
     return points
 
 
@@ -40,16 +41,23 @@ def as_flashes(points: np.ndarray, first: int, model: Model, clutter: Clutter) -
 
 
 @inner
-def _judge(points: np.ndarray, bounds: np.ndarray, model: Model, penalty: float) -> None:
-    """Take from each track's quality what linking, which sees one point at a time, cannot know."""
+def _judge(points: np.ndarray, bounds: np.ndarray, signals: np.ndarray, model: Model, penalty: float) -> None:
+    """Take from each track's quality what linking, which sees one point at a time, cannot know.
+
+    `signals` are the points' own, as their whole tracks' roundness allows.
+    """
     for index in range(len(bounds) - 1):
-        track, height, trust, support = points[bounds[index] : bounds[index + 1]], 0.0, 0.0, 0.0
-        for point in track:
+        track, own = points[bounds[index] : bounds[index + 1]], signals[bounds[index] : bounds[index + 1]]
+        height = trust = support = unfounded = 0.0
+        for number, point in enumerate(track):
             weight = 1 / brightness_noise(point.brightness_variance, point.level, model)
-            height, trust, support = height + weight * point.brightness, trust + weight, support + point.support
-        _, _, usualness = weigh_brightness(height / trust, 1 / trust, model)
-        too_dim = usualness <= -0.5 * ODD_ONE_OUT**2 and height / trust < model.brightness
-        too_dim |= height / trust < _FAR_DIMMER * model.brightness * np.exp(model.brightness_spread)
+            height, trust = height + weight * point.brightness, trust + weight
+            support += min(point.support, own[number])
+            unfounded += max(min(point.score, point.support) - max(own[number], 0), 0)
+        height /= trust
+        _, _, usualness = weigh_brightness(height, 1 / trust, model)
+        too_dim = usualness <= -0.5 * ODD_ONE_OUT**2 and height < model.brightness
+        too_dim |= height < _FAR_DIMMER * model.brightness * np.exp(model.brightness_spread)
         beyond_texture = support - len(track) * (max(penalty, _STANDS_ALONE) if too_dim else penalty)
         for point in track:
-            point.quality = min(point.quality + usualness, beyond_texture)
+            point.quality = min(point.quality + usualness - unfounded, beyond_texture)

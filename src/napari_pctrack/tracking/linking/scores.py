@@ -14,7 +14,8 @@ BRIGHTNESS_CLASSES = np.linspace(-4, 4, 25)  # logs of a height over the usual o
 _ON_EACH_POINT = 0.25  # of the penalty: a track pays it whole, but its faint ends need beat only the usual texture
 _ROUND = 0.75  # an isolated spot's roundness, less its scatter. One with a close neighbour still reaches about 0.6
 _ROUNDNESS_ERROR = 2.5  # over the height's own relative error: a dim spot gets the benefit of that doubt
-_SHOULDER = 0.25, 0.5  # slopes over which a peak is lost: a bell is nowhere steeper than 0.6
+_KNOT = 0.15  # the roundness that the best places along any uneven ridge keep up
+_SHOULDER = 0.35, 0.6  # slopes over which a peak is lost: a bell is nowhere steeper than 0.6
 # Of a spot that is not quite the model's shape: its width and its end, in the spot's widths.
 _HALO, _HALO_REACH = 1.8, 6
 # The halo's height over the spot's: a base, more for each unit of the brightness's spread, and at most.
@@ -41,11 +42,23 @@ def brightness_class(points: np.ndarray, model: Model) -> np.ndarray:
     return np.searchsorted(BRIGHTNESS_CLASSES[:-1], logs)
 
 
-def round_signal(points: np.ndarray) -> np.ndarray:
-    """The signal of the part that is a peak of its own, and no stretch of a ridge or shoulder on an edge."""
+def round_signal(points: np.ndarray, bounds: np.ndarray | None = None) -> np.ndarray:
+    """The signal of the part that is a peak of its own, and no stretch of a ridge or shoulder on an edge.
+
+    Given the `bounds` of tracks, each point is judged by its whole track, which leaves less doubt.
+    """
+    roundness, slope = points["roundness"], points["slope"]
     error = np.sqrt(points["brightness_variance"]) / np.maximum(points["height"], 1e-6)
-    share = ((points["roundness"] + _ROUNDNESS_ERROR * error) / _ROUND).clip(0, 1)
-    share *= np.interp(points["slope"], _SHOULDER, (1, 0))
+    if bounds is not None and len(points):
+        lengths, trust = np.diff(bounds), error**-2.0
+
+        def total(values: np.ndarray) -> np.ndarray:
+            return np.repeat(np.add.reduceat(values, bounds[:-1]), lengths)
+
+        roundness, slope = (total(trust * values) / total(trust) for values in (roundness, slope))
+        error = total(trust) ** -0.5
+        roundness = (roundness - _KNOT) * _ROUND / (_ROUND - _KNOT)
+    share = ((roundness + _ROUNDNESS_ERROR * error) / _ROUND).clip(0, 1) * np.interp(slope, _SHOULDER, (1, 0))
     return np.minimum(points["signal"], points["signal"] * share**2)
 
 
