@@ -3,7 +3,7 @@
 Spots only add light. So whatever the filters find in the inverted residual is false: those tracks are the decoys.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 
 import numpy as np
@@ -72,7 +72,7 @@ class Null:
         return (float(qualities[kept[-1]]), float(false[kept[-1]])) if len(kept) else (np.inf, 0.0)
 
 
-def calibrate(stretches: list[Stretch], flashes: np.ndarray, area: float, sensitivity: float) -> Null:
+def calibrate(stretches: list[Stretch], seen: Clutter, area: float, sensitivity: float) -> Null:
     """Decoys can be kept out by a penalty on each point, or by a cut on each track. Take the mix that keeps most."""
     share, volume = accepted_share(sensitivity), area * sum(stretch.ticks for stretch in stretches)
 
@@ -85,7 +85,7 @@ def calibrate(stretches: list[Stretch], flashes: np.ndarray, area: float, sensit
 
     tried: list[tuple[int, Null]] = []
     for penalty in _PENALTIES:
-        clutter = Clutter(penalty, _LEANING * (0.5 - sensitivity), flashes)
+        clutter = replace(seen, penalty=penalty, leaning=_LEANING * (0.5 - sensitivity))
         decoys, decoy_lengths = tracks("decoys", clutter)
         null = Null(clutter, decoys, volume, share)
         if not tried and not (decoys > TRUSTED).any():

@@ -61,11 +61,11 @@ class Learned:
     observations: Observations
     model: Model
     stretches: list[Stretch]  # of the pilot, for the null
-    flashes: np.ndarray
+    clutter: Clutter  # but for the penalty, which depends on the sensitivity
     area: float  # of the pilot's part, in pixels
 
     def null(self, sensitivity: float) -> Null:
-        return calibrate(self.stretches, self.flashes, self.area, sensitivity)
+        return calibrate(self.stretches, self.clutter, self.area, sensitivity)
 
 
 def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generator[float, None, Learned]:
@@ -94,7 +94,7 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
             for run in zip(scenes, residuals, strict=True)
         ]
         stretches = [_stretch(points, run, explorer, flashes) for points, run in zip(found, inverted, strict=True)]
-        clutter = calibrate(stretches, flashes, area, 0.5).clutter
+        clutter = calibrate(stretches, Clutter(structured=structured, flashes=flashes), area, 0.5).clutter
         linked = [link(each.points, each.periods, clutter, (0, ticks - 1), rounds=1) for each in stretches]
         flashes = count_flashes(Point.join([*map(unexplained, linked)]), model, area * ticks * len(runs))
         points = _good_tracks(linked, stretches)
@@ -110,7 +110,8 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
             observations = _refit_gain(observations, runs[0], residuals[0], settings)
         if _change(before, model) < _SETTLED:
             break
-    return Learned(_sized(replace(observations, box=box), model, structured), model, stretches, flashes, area)
+    whole = _sized(replace(observations, box=box), model, structured)
+    return Learned(whole, model, stretches, Clutter(structured=structured, flashes=flashes), area)
 
 
 def _sized(observations: Observations, model: Model, structured: bool) -> Observations:

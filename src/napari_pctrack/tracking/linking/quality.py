@@ -22,7 +22,7 @@ def link(points: np.ndarray, periods: Periods, clutter: Clutter, ticks: tuple[in
     score_points(points, periods.first, clutter)
     points = by_track(relink(points, periods, ticks, rounds))
     bounds = track_bounds(points)
-    _judge(points, bounds, round_signal(points, bounds), periods.first, clutter.penalty)
+    _judge(points, bounds, round_signal(points, bounds if clutter.structured else None), periods.first, clutter.penalty)
     return points
 
 

@@ -13,7 +13,8 @@ from napari_pctrack.tracking.state.model import Model
 BRIGHTNESS_CLASSES = np.linspace(-4, 4, 25)  # logs of a height over the usual one, in steps of 40%
 _ON_EACH_POINT = 0.25  # of the penalty: a track pays it whole, but its faint ends need beat only the usual texture
 _ROUND = 0.75  # an isolated spot's roundness, less its scatter. One with a close neighbour still reaches about 0.6
-_ROUNDNESS_ERROR = 2.5  # over the height's own relative error: a dim spot gets the benefit of that doubt
+# Errors of the height by which a dim spot gets the benefit of the doubt: a point, which can break a track, and a track.
+_POINT_DOUBT, _TRACK_DOUBT = 3.5, 2.5
 _KNOT = 0.15  # the roundness that the best places along any uneven ridge keep up
 _SHOULDER = 0.35, 0.6  # slopes over which a peak is lost: a bell is nowhere steeper than 0.6
 # Of a spot that is not quite the model's shape: its width and its end, in the spot's widths.
@@ -33,6 +34,7 @@ class Clutter:
 
     penalty: float = 0.0  # the signal that texture keeps up from frame to frame
     leaning: float = 0.0  # taken from each point's score, as the user wants fewer false tracks
+    structured: bool = False  # the picture has ridges or texture, whose knots can last
     # Flashes in each pixel and tick that belong to no track, for each class of brightness.
     flashes: np.ndarray = field(default_factory=lambda: np.zeros(len(BRIGHTNESS_CLASSES)))
 
@@ -47,8 +49,9 @@ def round_signal(points: np.ndarray, bounds: np.ndarray | None = None) -> np.nda
 
     Given the `bounds` of tracks, each point is judged by its whole track, which leaves less doubt.
     """
-    roundness, slope = points["roundness"], points["slope"]
+    roundness, slope = points["roundness"], points["slope"] * np.exp(points["width"].clip(min=0))
     error = np.sqrt(points["brightness_variance"]) / np.maximum(points["height"], 1e-6)
+    doubt = _POINT_DOUBT * error
     if bounds is not None and len(points):
         lengths, trust = np.diff(bounds), error**-2.0
 
@@ -56,9 +59,9 @@ def round_signal(points: np.ndarray, bounds: np.ndarray | None = None) -> np.nda
             return np.repeat(np.add.reduceat(values, bounds[:-1]), lengths)
 
         roundness, slope = (total(trust * values) / total(trust) for values in (roundness, slope))
-        error = total(trust) ** -0.5
+        doubt = _TRACK_DOUBT * total(trust) ** -0.5
         roundness = (roundness - _KNOT) * _ROUND / (_ROUND - _KNOT)
-    share = ((roundness + _ROUNDNESS_ERROR * error) / _ROUND).clip(0, 1) * np.interp(slope, _SHOULDER, (1, 0))
+    share = ((roundness + doubt) / _ROUND).clip(0, 1) * np.interp(slope, _SHOULDER, (1, 0))
     return np.minimum(points["signal"], points["signal"] * share**2)
 
 
