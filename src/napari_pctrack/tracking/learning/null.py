@@ -22,6 +22,7 @@ _LEANING = 1.5  # log odds for each point, over the range of sensitivity: linkin
 SHORTEST = 3  # points in a track that counts here, the fewest that show a turn
 TRUSTED = 3  # the quality (20 to 1) from which a track is learned from
 _FALSE_COST = 2  # of a decoy's point: it stands for one that was counted and is false, which also does harm
+_EM_ROUNDS = 12  # the share of flashes among faint points falls slowly, and too few rounds leave noise counted
 _NEIGHBOURS = 0.5, 1, 0.5  # weights of the classes of brightness that a flash could be taken for
 
 
@@ -32,7 +33,7 @@ def accepted_share(sensitivity: float) -> float:
 def count_flashes(points: np.ndarray, model: Model, volume: float) -> np.ndarray:
     """These points' density in `volume` pixels and ticks, by class of brightness, less those that are noise."""
     classes, signal, real = brightness_class(points, model), round_signal(points), np.ones(len(points))
-    for _ in range(3):
+    for _ in range(_EM_ROUNDS):
         flashes = np.convolve(np.bincount(classes, real, len(BRIGHTNESS_CLASSES)), _NEIGHBOURS, "same") / volume
         real = expit(signal + np.log(flashes[classes] + 1e-30))
     return flashes

@@ -14,8 +14,8 @@ BRIGHTNESS_CLASSES = np.linspace(-4, 4, 25)  # logs of a height over the usual o
 _ON_EACH_POINT = 0.25  # of the penalty: a track pays it whole, but its faint ends need beat only the usual texture
 _ROUND = 0.75  # an isolated spot's roundness, less its scatter. One with a close neighbour still reaches about 0.6
 # Errors of the height by which a dim spot gets the benefit of the doubt: a point, which can break a track, and a track.
-_POINT_DOUBT, _TRACK_DOUBT = 3.5, 2.5
-_KNOT = 0.15  # the roundness that the best places along any uneven ridge keep up
+_POINT_DOUBT, _TRACK_DOUBT = 4.5, 2.5
+_KNOT = 0.33  # the roundness that the best places along any uneven ridge keep up
 _SHOULDER = 0.35, 0.6  # slopes over which a peak is lost: a bell is nowhere steeper than 0.6
 # Of a spot that is not quite the model's shape: its width and its end, in the spot's widths.
 _HALO, _HALO_REACH = 1.8, 6
