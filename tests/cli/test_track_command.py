@@ -134,3 +134,19 @@ def test_a_missing_extra_is_named_before_tracking(pctrack, truth, monkeypatch):
     monkeypatch.setitem(sys.modules, "geff", None)
     done = pctrack("track m.tif --out t.geff")
     assert (done.status, done.out) == (2, "") and 'pip install "geff"' in done.err
+
+
+def test_settings_saved_from_examples_pick_the_same_kind_in_a_batch(pctrack):
+    y, x = np.indices((64, 128))
+    light = 20 + sum(
+        height * np.exp(-((y - 32) ** 2 + (x - place) ** 2) / (2 * width**2))
+        for place, width, height in [(12, 1.3, 90), (40, 4.5, 90), (68, 1.3, 90), (96, 4.5, 90), (120, 1.3, 90)]
+    )
+    for seed, name in enumerate(["m.tif", "other.tif"]):
+        tifffile.imwrite(name, np.random.default_rng(seed).poisson([light] * 12).astype(np.uint16))
+    done = pctrack("track m.tif --out t.csv --like 3,33,41 --save-settings s.json")
+    assert done.status == 0 and "of the tracks are estimated to be false" in done.out
+    assert pctrack("batch other.tif --out results --settings s.json --workers 1").status == 0
+    for path in "t.csv", "results/other.tracks.csv":
+        assert sorted(pd.read_csv(path).groupby("track_id")["x"].mean()) == pytest.approx([40, 96], abs=0.5)
+    assert pd.read_csv("results/summary.csv")["false_share"][0] < 0.02

@@ -40,6 +40,17 @@ def test_track_all_keeps_clicked_tracks_and_replaces_its_own(user, pixels, paths
     assert user.drawn("Particles").mean(axis=0) == pytest.approx([0, 38, 20], abs=1.5)
 
 
+def test_track_all_like_these_needs_examples_and_leaves_out_other_spots(user, pixels):
+    y, x = np.indices(pixels.shape[1:])
+    user.show(pixels + 3000 * np.exp(-((y - 10) ** 2 + (x - 50) ** 2) / 3.4))
+    user.press(user.dock.track.track_like)
+    assert "Click a few of the spots" in user.message
+    user.track(30, 48)
+    user.press(user.dock.track.track_like)
+    assert sorted(user.state.tracks.query("frame == 0")["y"].round()) == [12, 30, 38]
+    assert user.state.settings.only_alike and "estimated to be false" in user.message
+
+
 def test_a_region_and_a_range_limit_the_preview_and_the_tracks(user, pixels):
     user.show(pixels)
     user.viewer.dims.set_current_step(0, 6)

@@ -116,7 +116,9 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
 
 def _sized(observations: Observations, model: Model, structured: bool) -> Observations:
     observations = replace(observations, sigma=float(model.sigma[0]), size=float(size_of(model)), scenery=None)
-    return observations.with_scenery(model.brightness * np.exp(-model.brightness_spread)) if structured else observations
+    return (
+        observations.with_scenery(model.brightness * np.exp(-model.brightness_spread)) if structured else observations
+    )
 
 
 def _search(scenes: list[Scene], model: Model, particles: int) -> np.ndarray:
