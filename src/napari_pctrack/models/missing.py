@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 _RUN = 12  # equal pixels in a row or a column, which noise does not give
+_PATCH = 3, 4  # as many in a block, for the corners that a round field leaves
 _APART = 3  # times the noise, by which the pixels beside a fill differ from it. Beside clipped black they do not
 _ROOMY = 13  # px: a square that fits into most of a real picture, and not into spots that a threshold has left
 
@@ -21,8 +22,8 @@ def _is_fill(images: np.ndarray, value: float) -> bool:
     equal = images == value
     if equal.sum() < _RUN * len(images):
         return False
-    along, down = (ndimage.minimum_filter1d(equal, _RUN, axis) for axis in (2, 1))
-    if (along | down).sum() < 0.5 * equal.sum():
+    along, down, patch = (ndimage.minimum_filter(equal, (1, *size)) for size in ((1, _RUN), (_RUN, 1), _PATCH))
+    if (along | down | _grown(patch)).sum() < 0.5 * equal.sum():
         return False
     # The second pixel out, since registration blends the first with the fill.
     near = _grown(equal)

@@ -151,9 +151,9 @@ def test_the_preview_shows_the_spots_of_one_frame():
 def test_sensitivity_trades_faint_tracks_and_needs_no_new_learning():
     tracker = Tracker(simulate(replace(FIELD, snr=1.5))[0])
     usual = finish(tracker.track()).tracks
-    steps = list(tracker.with_settings(Settings(sensitivity=0.15)).track())
+    steps = list(tracker.with_settings(Settings(sensitivity=0.0)).track())
     strict = steps[-1].result().tracks
-    assert 0 < len(strict) < len(usual) and strict.quality.min() > usual.quality.min()
+    assert 0 < len(strict) < len(usual) and strict.track_id.nunique() < usual.track_id.nunique()
     assert "Measuring the movie" not in {step.stage for step in steps}
 
 

@@ -24,6 +24,7 @@ _FLATNESSES = 3.0, 30.0, 500.0  # from a blurred disc to one whose edge is a ten
 # What a richer form must gain in the median spot: in log likelihood, over chance, and as a share of a bell's.
 _BEYOND_CHANCE, _MATTERS = 2.5, 0.008
 _ONE_WAY = 4.0  # standard deviations by which more spots must have their tail on one side than on the other
+_VOTERS = 320, 1500  # spots that are asked; the second number only if the first leave it open
 _UNDISTURBED = 0.3  # the quantile of the spots' misfits that neighbours have not raised
 _MOST_MISFIT = 0.3  # beyond it, a spot would hide a neighbour as bright as itself
 _LEAST_SPREAD = 0.1  # of elongation, so that each track can still find its own
@@ -56,13 +57,17 @@ def fit_tail(model: Model, points: np.ndarray, scenes: Mapping[int, Scene]) -> b
     moving = (points["track"][2:] == points["track"][:-2]) & (np.hypot(*steps.T) > model.sigma[0])
     if moving.sum() < _ONE_WAY**2:
         return False
-    chosen = np.flatnonzero(moving)[_evenly(moving.sum(), 4 * _MOST_SPOTS)]
-    points, comet, fits = pick(points, chosen + 1), _free(model, _TRIED_TAIL, tail=1), {}
+    comet, fits = _free(model, _TRIED_TAIL, tail=1), {}
     comet.sigma[:2] *= np.exp(-0.5 * (0 if model.tail else model.elongation))
-    for tail in (1, -1):
-        points["angle"] = np.arctan2(*(tail * steps[chosen, ::-1]).T)
-        fits[tail] = _fit(points, scenes, comet, keep_angle=True)
-    vote = np.sign(fits[1]["evidence"] - fits[-1]["evidence"]).sum() / np.sqrt(len(points))
+    for voters in _VOTERS:
+        chosen = np.flatnonzero(moving)[_evenly(moving.sum(), voters)]
+        some = pick(points, chosen + 1)
+        for tail in (1, -1):
+            some["angle"] = np.arctan2(*(tail * steps[chosen, ::-1]).T)
+            fits[tail] = _fit(some, scenes, comet, keep_angle=True)
+        vote = np.sign(fits[1]["evidence"] - fits[-1]["evidence"]).sum() / np.sqrt(len(some))
+        if not _ONE_WAY / 2 < abs(vote) < _ONE_WAY:
+            break
     best = fits[1 if vote > 0 else -1]
     if abs(vote) < _ONE_WAY or np.median(best["elongation"]) < _SHORTEST_TAIL + 0.5 * _TRIED_TAIL:
         return False

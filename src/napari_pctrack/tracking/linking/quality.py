@@ -14,6 +14,7 @@ from napari_pctrack.tracking.state.points import by_track, track_bounds
 # Evidence adds up over frames for spots of the kind that was learned; for anything else it may be a flaw that stays.
 _STANDS_ALONE = 18.0
 _FAR_DIMMER = 0.1  # of the brighter spots, however wide the spread: flaws that were taken for spots widen it
+_FAR_WIDER = 0.15  # log width beyond that of any usual spot: a dim track is then on the top of something larger
 
 
 def link(points: np.ndarray, periods: Periods, clutter: Clutter, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
@@ -48,16 +49,23 @@ def _judge(points: np.ndarray, bounds: np.ndarray, signals: np.ndarray, model: M
     """
     for index in range(len(bounds) - 1):
         track, own = points[bounds[index] : bounds[index + 1]], signals[bounds[index] : bounds[index + 1]]
-        height = trust = support = unfounded = 0.0
+        height = trust = support = unfounded = width = width_trust = 0.0
         for number, point in enumerate(track):
             weight = 1 / brightness_noise(point.brightness_variance, point.level, model)
             height, trust = height + weight * point.brightness, trust + weight
+            width, width_trust = (
+                width + point.widths[0] / point.widths_variance[0],
+                width_trust + 1 / point.widths_variance[0],
+            )
             support += min(point.support, own[number])
             unfounded += max(min(point.score, point.support) - max(own[number], 0), 0)
         height /= trust
         _, _, usualness = weigh_brightness(height, 1 / trust, model)
         too_dim = usualness <= -0.5 * ODD_ONE_OUT**2 and height < model.brightness
         too_dim |= height < _FAR_DIMMER * model.brightness * np.exp(model.brightness_spread)
-        beyond_texture = support - len(track) * (max(penalty, _STANDS_ALONE) if too_dim else penalty)
+        excess = width / width_trust - ODD_ONE_OUT * (model.width_spread + width_trust**-0.5)
+        if excess > _FAR_WIDER and height < 0.5 * model.brightness:
+            support = 0.0
+        beyond_texture = support - len(track) * (max(penalty, _STANDS_ALONE) if too_dim or not support else penalty)
         for point in track:
             point.quality = min(point.quality + usualness - unfounded, beyond_texture)

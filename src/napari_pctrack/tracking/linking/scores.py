@@ -49,7 +49,9 @@ def round_signal(points: np.ndarray, bounds: np.ndarray | None = None) -> np.nda
 
     Given the `bounds` of tracks, each point is judged by its whole track, which leaves less doubt.
     """
-    roundness, slope = points["roundness"], points["slope"] * np.exp(points["width"].clip(min=0))
+    roundness = points["roundness"]
+    # A fully round peak is no shoulder, however steep the ground: it may stand beside a filament.
+    slope = points["slope"] * np.exp(points["width"].clip(min=0)) / (roundness / _ROUND).clip(min=1) ** 2
     error = np.sqrt(points["brightness_variance"]) / np.maximum(points["height"], 1e-6)
     doubt = _POINT_DOUBT * error
     if bounds is not None and len(points):
