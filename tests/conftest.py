@@ -40,3 +40,17 @@ def walks():
 def table():
     """Makes a tracks table from rows (track_id, frame, y, x), and further columns by name."""
     return lambda rows, **more: pd.DataFrame(list(rows), columns=["track_id", "frame", "y", "x"]).assign(**more)
+
+
+@pytest.fixture(scope="session")
+def blurred(walks):
+    """Makes walks with a step size each, as a camera that is open all the time sees them."""
+
+    def make(steps, frames, error, seed=0):
+        random, count = np.random.default_rng(seed), len(steps)
+        each = np.broadcast_to(np.reshape(steps, (count, -1)), (count, frames)).repeat(16, axis=1)[..., None]
+        paths = (random.normal(size=(count, 16 * frames, 2)) * each / 4).cumsum(axis=1)
+        y, x = paths.reshape(-1, 16, 2).mean(axis=1).T + random.normal(size=(2, count * frames)) * error
+        return walks(count, frames).assign(y=y + 100, x=x + 100)
+
+    return make

@@ -4,10 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from napari_pctrack.analysis.colocalization import colocalize
     from napari_pctrack.analysis.drift import estimate_drift, remove_drift
     from napari_pctrack.analysis.intensity import measure_intensities
+    from napari_pctrack.analysis.lifetimes import align_brightness, fit_lifetimes
     from napari_pctrack.analysis.measures import measure_tracks
     from napari_pctrack.analysis.msd import ensemble_msd, msd
+    from napari_pctrack.analysis.populations import fit_populations
+    from napari_pctrack.analysis.runs import find_runs
     from napari_pctrack.errors import PctrackError, PctrackWarning
     from napari_pctrack.io.movies.formats import open_movie
     from napari_pctrack.io.tracks.formats import read_tracks, write_tracks
@@ -25,8 +29,13 @@ _HOMES = {
     "PctrackWarning": "errors",
     "Result": "result",
     "Settings": "settings",
+    "align_brightness": "analysis.lifetimes",
+    "colocalize": "analysis.colocalization",
     "ensemble_msd": "analysis.msd",
     "estimate_drift": "analysis.drift",
+    "find_runs": "analysis.runs",
+    "fit_lifetimes": "analysis.lifetimes",
+    "fit_populations": "analysis.populations",
     "follow_region": "regions.follow",
     "measure_intensities": "analysis.intensity",
     "measure_tracks": "analysis.measures",
@@ -44,8 +53,13 @@ __all__ = [
     "PctrackWarning",
     "Result",
     "Settings",
+    "align_brightness",
+    "colocalize",
     "ensemble_msd",
     "estimate_drift",
+    "find_runs",
+    "fit_lifetimes",
+    "fit_populations",
     "follow_region",
     "measure_intensities",
     "measure_tracks",

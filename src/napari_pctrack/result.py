@@ -1,13 +1,25 @@
 """What tracking gives back: the result, progress on the way, and what the filter believed."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from napari_pctrack.settings import Settings
+
+
+class Note(str):
+    """A sentence for the user, with the settings that would mend what it tells of."""
+
+    remedy: Mapping[str, Any]
+
+    def __new__(cls, text: str, remedy: Mapping[str, Any] | None = None) -> "Note":
+        note = super().__new__(cls, text)
+        note.remedy = remedy or {}
+        return note
 
 
 @dataclass(frozen=True)
@@ -46,9 +58,13 @@ def finish(run: Iterable[Progress]) -> Result:
 class Belief:
     """One filter in one frame, for display. Positions are ([z,] y, x) in pixels."""
 
-    particles: np.ndarray  # (n, dims): a sample of at most a few thousand
+    count: int  # of its particles
+    particles: np.ndarray  # (n, dims): all, or a sample of a few thousand
     weights: np.ndarray  # (n,): relative to the heaviest
     bin_size: np.ndarray  # (dims,)
     bins: np.ndarray  # (b, dims) integers: bin k spans k * bin_size to (k + 1) * bin_size, less 0.5. Empty for SIR
     dummies: np.ndarray  # (b, dims): where each bin looked at the image
-    log_likelihoods: np.ndarray  # (b,)
+    position: np.ndarray  # (dims,): the track's
+    deviation: np.ndarray  # (dims,): of that position
+    pixels: np.ndarray  # (rows, columns): the counts around it, in its slice
+    corner: tuple[int, int]  # the first of those pixels

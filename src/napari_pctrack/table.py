@@ -6,6 +6,9 @@ import pandas as pd
 from napari_pctrack.errors import PctrackError
 
 FLAGS = ("dark", "edited")
+RARE_FLAGS = ("partial", "checked")  # columns only where some row has them
+FRAME_TIME = "frame_time"  # s. Only where the frames are not evenly spaced
+RAW = "_raw"  # after an axis: the position by that frame's pixels alone
 # The columns after track_id, frame, [z,] y, x and [z_sd,] y_sd, x_sd (the positions' standard deviations, px).
 POINT_COLUMNS = {
     "brightness": float,  # the spot's peak above its background, counts
@@ -30,11 +33,15 @@ def axes_of(tracks: pd.DataFrame) -> list[str]:
     return [axis for axis in "zyx" if axis in tracks]
 
 
+def raw_columns(axes: list[str]) -> list[str]:
+    return [f"{axis}{RAW}{suffix}" for suffix in ("", "_sd") for axis in axes]
+
+
 def no_tracks(dims: int) -> pd.DataFrame:
     """A tracks table with every column and no rows."""
     axes = axis_names(dims)
     floats = dict.fromkeys([*axes, *(f"{axis}_sd" for axis in axes)], float)
-    types = {"track_id": int, "frame": int, **floats, **POINT_COLUMNS}
+    types = {"track_id": int, "frame": int, **floats, **POINT_COLUMNS, **dict.fromkeys(raw_columns(axes), float)}
     return pd.DataFrame({name: np.empty(0, kind) for name, kind in types.items()})
 
 
@@ -62,10 +69,18 @@ def flagged(tracks: pd.DataFrame, flag: str) -> np.ndarray:
     return tracks[flag].to_numpy(bool, na_value=False) if flag in tracks else np.zeros(len(tracks), bool)
 
 
+def partial_caution(tracks: pd.DataFrame) -> str:
+    """A sentence if some tracks are from a run that did not end, else nothing."""
+    if not flagged(tracks, "partial").any():
+        return ""
+    return "These tracks are partial: their run was stopped, so tracks are missing and cut short."
+
+
 def editable(tracks: pd.DataFrame) -> pd.DataFrame:
     """The table in order, with the columns that edits fill."""
     tracks = in_order(tracks).reset_index(drop=True)
-    lacking = [flag for flag in FLAGS if flag not in tracks or tracks[flag].dtype != bool]
+    flags = [*FLAGS, *(flag for flag in RARE_FLAGS if flag in tracks)]
+    lacking = [flag for flag in flags if flag not in tracks or tracks[flag].dtype != bool]
     return tracks.assign(**{flag: flagged(tracks, flag) for flag in lacking}) if lacking else tracks
 
 

@@ -57,3 +57,10 @@ def test_drift_from_few_tracks_comes_with_a_warning(walks):
 def test_lone_points_give_no_drift(walks):
     with pytest.raises(PctrackError, match="two points or more"):
         estimate_drift(walks(frames=1))
+
+
+def test_raw_positions_move_with_the_others(walks):
+    tracks = walks(12).assign(x_raw=lambda table: table["x"] + 0.1, y_raw=lambda table: table["y"])
+    still = remove_drift(tracks)
+    np.testing.assert_allclose(still["x_raw"] - still["x"], 0.1)
+    assert (still["x"] != tracks["x"]).any()

@@ -20,6 +20,25 @@ def test_mean_diffusion_at_snr_4_is_within_a_tenth_of_the_truth(step):
     assert measures["alpha"].median() == pytest.approx(1, abs=0.15)
 
 
+def test_raw_positions_have_independent_errors_of_the_stated_size():
+    movie, truth = simulate(Scene(frames=150, size=(200, 200), count=12, snr=4, step=0.15, blinking=0.03))
+    tracks = track(movie).tracks
+    assert (tracks["x_raw"].isna() == tracks["dark"]).all() and tracks["dark"].any()
+    both = (
+        tracks.dropna()
+        .merge(truth, on="frame", suffixes=("", "_true"))
+        .query("abs(x - x_true) + abs(y - y_true) < 1.5")
+    )
+    errors = (both["x_raw"] - both["x_true"]) / both["x_raw_sd"]
+    assert errors.std() == pytest.approx(1, abs=0.12) and abs(errors.autocorr()) < 0.1
+
+
+def test_the_learned_step_is_that_of_all_spots_when_most_jump_far(blurred):
+    paths = blurred([0.1, 0.1, 2, 2, 2] * 8, 8, 0)
+    paths = paths.assign(frame=paths["frame"] + paths["track_id"], x=paths["x"] - 90 + paths["track_id"] % 10 * 20)
+    assert track(render(paths, Scene(frames=48, size=(130, 200), snr=8))).settings.step_size > 0.9
+
+
 @pytest.fixture(scope="module")
 def two_spots(table):
     truth = table((spot, frame, 16.0 + 30 * spot, 15 + frame) for spot in (0, 1) for frame in range(24))

@@ -80,3 +80,24 @@ def test_a_file_with_no_tracks_gives_an_empty_table(pctrack, runs):
     runs[:0].to_csv("t.csv", index=False)
     done = pctrack("measure t.csv --out m.csv --remove-drift")
     assert done.status == 0 and "no tracks" in done.out and measured("diffusion") == []
+
+
+def test_every_question_is_answered_with_its_table_and_plot(pctrack, blurred):
+    tracks = blurred([0.1, 1.0] * 40, 15, 0.1).assign(brightness=50.0)
+    tracks = tracks.assign(frame=tracks["frame"] + tracks["track_id"], x=tracks["x"] + 30 * tracks["track_id"])
+    tracks.to_csv("a.csv")
+    tracks.query("track_id < 20").to_csv("b.csv")
+    done = pctrack("measure a.csv --out m.csv --ask all --frames 99 --others b.csv --answers out")
+    for words in "The slowest state has 5", "median lifetime is 15 frames", "25% (95%", "No track has a directed run":
+        assert words in done.out
+    assert len(pd.read_csv("out/populations.csv")) == 2 and len(pd.read_csv("out/together.csv")) == 20
+    assert Path("out/lifetimes.png").is_file()
+    assert "needs the movie's length" in pctrack("measure a.csv --out m.csv --ask lifetimes").out
+
+
+@pytest.mark.parametrize("format", ["saspt", "spot-on", "trackpy"])
+def test_files_for_the_analysis_of_motion_hold_raw_positions_and_say_so(pctrack, walks, format):
+    tracks = walks().assign(y_raw=lambda t: t["y"], x_raw=lambda t: t["x"] + 0.1, y_raw_sd=0.2, x_raw_sd=0.2, x_sd=0.1)
+    tracks.to_csv("a.csv")
+    done = pctrack(f"convert a.csv b.csv --format {format} --pixel-size 1 --frame-interval 1")
+    assert "raw" in done.err and sorted(pd.read_csv("b.csv")["x"]) == pytest.approx(sorted(tracks["x_raw"]))

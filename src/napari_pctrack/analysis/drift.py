@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.analysis.points import as_table, seen
+from napari_pctrack.analysis.points import as_measured, as_table
 from napari_pctrack.errors import PctrackError, PctrackWarning
-from napari_pctrack.table import axes_of
+from napari_pctrack.table import RAW, axes_of
 
 FEW_TRACKS = 10  # the mean of n tracks holds 1/n of each one's own motion: with fewer, diffusion falls by over 10%
 MAX_SPAN = 10_000_000  # frames; as many as a movie may have
@@ -20,7 +20,7 @@ def estimate_drift(tracks: pd.DataFrame, smoothing: int = 0) -> pd.DataFrame:
     """
     from scipy.signal import savgol_filter  # slow to import
 
-    points, axes = seen(tracks), axes_of(tracks)
+    points, axes = as_measured(tracks), axes_of(tracks)
     if smoothing < 0:
         raise PctrackError(f"Drift cannot be smoothed over {smoothing} frames. Use 0 for no smoothing, or more.")
     linked = np.flatnonzero(np.diff(points["track_id"].to_numpy()) == 0)
@@ -50,7 +50,8 @@ def remove_drift(tracks: pd.DataFrame, drift: pd.DataFrame | None = None) -> pd.
     if not isinstance(drift, pd.DataFrame) or not set(needed) <= set(drift):
         raise PctrackError(f"The drift must be a table with the columns {', '.join(needed)}, as estimate_drift gives.")
     shifts = {axis: np.interp(tracks["frame"], drift["frame"], drift[axis]) for axis in axes_of(tracks)}
-    return tracks.assign(**{axis: tracks[axis] - shift for axis, shift in shifts.items()})
+    moved = {name: shift for axis, shift in shifts.items() for name in (axis, axis + RAW) if name in tracks}
+    return tracks.assign(**{name: tracks[name] - shift for name, shift in moved.items()})
 
 
 def drift_caution(drift: pd.DataFrame) -> str:

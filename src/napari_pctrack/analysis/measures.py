@@ -11,7 +11,7 @@ from napari_pctrack.analysis.points import placed
 from napari_pctrack.analysis.units import units_of
 from napari_pctrack.movie import Calibration
 from napari_pctrack.regions.outlines import SIDES
-from napari_pctrack.table import axes_of, flagged
+from napari_pctrack.table import FRAME_TIME, axes_of, flagged, raw_columns
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,16 @@ MEASURES = {
     "last_frame": Measure("Last frame", "The frame of its last point."),
     "dark_frames": Measure("Dark frames", "How many frames between those the spot was not seen in."),
     "edited_points": Measure("Edited points", "How many of its points were changed by hand."),
+    "diffusion_se": Measure("Diffusion error", "The standard error of its diffusion coefficient.", "L²/T"),
+    "alpha_se": Measure("Alpha error", "The standard error of its alpha."),
 }
-REGION_MEASURES = {
+RARE_MEASURES = {
+    "partial": Measure("Partial", "1 if its run was stopped, so that it may be cut short."),
     "net_rotation": Measure("Net rotation", "How far a region turned from first to last, anticlockwise.", "degrees"),
     "growth": Measure("Growth", "A region's last scale over its first."),
 }
 MAIN_MEASURES = ("duration", "speed", "straightness", "diffusion", "alpha")  # those that a summary gives
+_OF_MOTION = ("speed", "diffusion", "alpha", "directed_share")
 UNIT_COLUMNS = ["length_unit", "time_unit"]
 _INTENSITY = re.compile(r"(?:mean_)?intensity_(\d+)")
 
@@ -53,7 +57,7 @@ def describe(name: str) -> Measure:
     if channel := _INTENSITY.fullmatch(name):
         text = "The spot's summed light above its local background, averaged over the frames in which it was seen."
         return Measure(f"Intensity, channel {channel[1]}", text, "counts")
-    return (MEASURES | REGION_MEASURES).get(name, Measure(name, ""))
+    return (MEASURES | RARE_MEASURES).get(name, Measure(name, ""))
 
 
 def measure_tracks(tracks: pd.DataFrame, calibration: Calibration | None = None) -> pd.DataFrame:
@@ -75,16 +79,19 @@ def measure_tracks(tracks: pd.DataFrame, calibration: Calibration | None = None)
     net = np.linalg.norm(positions[last] - positions[first], axis=1)
     path = total(np.linalg.norm(np.diff(positions, axis=0, prepend=positions[:1]), axis=1) * later)
     span = frames[last] - frames[first]
-    motion = [*axes_of(points), *(f"{axis}_sd" for axis in axes_of(points))]
-    curves = Curves.of(points.filter(["track_id", "frame", "dark", *motion]), calibration)
+    times, axes = units.times(points), axes_of(points)
+    duration = times[last] - times[first]
+    motion = [*axes, *(f"{axis}_sd" for axis in axes), *raw_columns(axes)]
+    curves = Curves.of(points.filter(["track_id", "frame", FRAME_TIME, "dark", *motion]), calibration)
+    line, (alpha, alpha_error) = curves.fit_diffusion(), curves.fit_alpha()
     intensities = [name for name in points if _INTENSITY.fullmatch(str(name))]
     columns = {
         "points": last - first + 1,
-        "duration": span * units.frame,
-        "speed": path / np.where(span > 0, span * units.frame, np.nan),
+        "duration": duration,
+        "speed": path / np.where(duration > 0, duration, np.nan),
         "straightness": np.minimum(net / np.where(path > 0, path, np.nan), 1),
-        "diffusion": pd.Series(curves.fit_diffusion().diffusion, curves.ids),
-        "alpha": pd.Series(curves.fit_alpha(), curves.ids),
+        "diffusion": pd.Series(line.diffusion, curves.ids),
+        "alpha": pd.Series(alpha, curves.ids),
         "net_displacement": net,
         "path_length": path,
         "mean_brightness": mean("brightness", ~dark),
@@ -94,7 +101,10 @@ def measure_tracks(tracks: pd.DataFrame, calibration: Calibration | None = None)
         "last_frame": frames[last],
         "dark_frames": span + 1 - total(~dark),
         "edited_points": total(flagged(points, "edited")),
+        "diffusion_se": pd.Series(line.error, curves.ids),
+        "alpha_se": pd.Series(alpha_error, curves.ids),
         **{f"mean_{name}": mean(name, ~dark) for name in intensities},
+        **({"partial": total(flagged(points, "partial")).clip(max=1)} if "partial" in points else {}),
         **_region_measures(points, first, last),
         **units.columns,
     }
@@ -106,6 +116,17 @@ def _region_measures(points: pd.DataFrame, first: np.ndarray, last: np.ndarray) 
         return {}
     angle, scale = points[["angle", "scale"]].to_numpy(float).T
     return {"net_rotation": angle[last] - angle[first], "growth": scale[last] / scale[first]}
+
+
+def steps_seen(measures: pd.DataFrame) -> pd.Series:
+    """How much each track can tell of motion: its weight in an average."""
+    return (measures["last_frame"] - measures["first_frame"] - measures["dark_frames"]).clip(lower=0)
+
+
+def mean_of(measures: pd.DataFrame, name: str) -> float:
+    """Over the tracks that have a value. Measures of motion are weighted by the steps that they rest on."""
+    weights = (steps_seen(measures) if name in _OF_MOTION else 1) * measures[name].notna()
+    return float((measures[name] * weights).sum() / weights.sum()) if weights.sum() else np.nan
 
 
 def measured(measures: pd.DataFrame) -> list[str]:

@@ -1,20 +1,23 @@
 """Mean squared displacement, and the diffusion coefficient and exponent fitted to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.analysis.points import seen
-from napari_pctrack.analysis.units import units_of
+from napari_pctrack.analysis.points import as_measured
+from napari_pctrack.analysis.units import own_times, units_of
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Calibration
 from napari_pctrack.table import axes_of
 
 MAX_LAG = 30  # frames: as far as any fit looks
 DIFFUSION_LAGS = 4  # the usual choice; close to the best unless localisation error far exceeds the steps
-ALPHA_LAGS = 10  # one decade, if the track is long enough
 FORGOTTEN = 0.05  # the diffusion fit starts at the lag where the smoother's errors are correlated less than this
+# The three lags that alpha compares, by the least span of the track. Long tracks skip the first, which a camera's
+# afterglow and interlacing disturb most.
+_ALPHA_LAGS = {0: (1, 2, 4), 24: (1, 3, 9), 54: (2, 6, 18)}
+_FREQUENCIES = np.linspace(0, np.pi, 65)[1::2]  # resolve the spectrum of a sum of MAX_LAG steps
 
 
 def msd(tracks: pd.DataFrame, calibration: Calibration | None = None, max_lag: int = MAX_LAG) -> pd.DataFrame:
@@ -26,7 +29,7 @@ def msd(tracks: pd.DataFrame, calibration: Calibration | None = None, max_lag: i
         {
             "track_id": curves.ids[track],
             "lag": lags,
-            "time": lags * curves.frame,
+            "time": curves.times[track, column],
             "msd": curves.values[track, column],
             "pairs": curves.pairs[track, column],
         }
@@ -36,7 +39,7 @@ def msd(tracks: pd.DataFrame, calibration: Calibration | None = None, max_lag: i
 def ensemble_msd(tracks: pd.DataFrame, calibration: Calibration | None = None, max_lag: int = MAX_LAG) -> pd.DataFrame:
     """The MSD over all pairs of points of all tracks: lag (frames), time, msd, pairs."""
     curve = Curves.of(tracks, calibration, max_lag).pooled()
-    columns = {"lag": curve.lags, "time": curve.lags * curve.frame, "msd": curve.values[0], "pairs": curve.pairs[0]}
+    columns = {"lag": curve.lags, "time": curve.times[0], "msd": curve.values[0], "pairs": curve.pairs[0]}
     return pd.DataFrame(columns)[curve.lags <= curve.spans[0]]
 
 
@@ -45,7 +48,18 @@ class Fit:
     """A straight line through each curve, and what it means."""
 
     diffusion: np.ndarray  # (curves,) length²/time
+    error: np.ndarray  # its standard error
     fitted: np.ndarray  # (curves, lags): the MSD that the fit predicts, NaN at the lags it did not use
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How much each curve rises from a first lag to `factor` times that, and from there to `factor` times again."""
+
+    early: np.ndarray
+    late: np.ndarray
+    factor: np.ndarray
+    pairs: np.ndarray  # at the last of the three lags
 
 
 @dataclass(frozen=True)
@@ -54,28 +68,32 @@ class Curves:
 
     ids: np.ndarray
     values: np.ndarray  # NaN where there is no pair
+    times: np.ndarray  # the mean time between the points of those pairs
     pairs: np.ndarray
     spans: np.ndarray  # frames from the first point to the last
-    variance: np.ndarray  # of a smoothed position, summed over the axes; 0 for tracks that do not state it
+    variance: np.ndarray  # of a smoothed position, summed over the axes; 0 for raw ones, and where it is not stated
     dims: int
-    frame: float  # the frame interval
 
     @classmethod
     def of(cls, tracks: pd.DataFrame, calibration: Calibration | None = None, max_lag: int = MAX_LAG) -> "Curves":
         if max_lag < 1:
             raise PctrackError(f"The longest lag cannot be {max_lag}. Use 1 frame or more.")
-        points, axes = seen(tracks), axes_of(tracks)
+        points, axes = as_measured(tracks), axes_of(tracks)
         units = units_of(points, calibration)
         frames = points["frame"].groupby(points["track_id"]).agg(["min", "max"])
         spans = (frames["max"] - frames["min"]).to_numpy()
         owner = frames.index.get_indexer(points["track_id"])
         lags = int(min(max_lag, spans.max(initial=1)))
-        sums, pairs = _squared_displacements(owner, points["frame"].to_numpy(), units.positions(points), lags)
+        sums, pairs = _sums_by_lag(owner, points["frame"].to_numpy(), units.positions(points), lags, power=2)
+        times = np.broadcast_to(np.arange(1, lags + 1) * units.frame, sums.shape)
+        if own_times(points) is not None:
+            elapsed = _sums_by_lag(owner, points["frame"].to_numpy(), units.times(points)[:, None], lags, power=1)[0]
+            times = np.where(pairs > 0, _ratio(elapsed, pairs), times)
         variance = np.zeros(len(spans))
         if all(f"{axis}_sd" in points for axis in axes):
             each = pd.Series((units.positions(points, "_sd") ** 2).sum(axis=1))
             variance = each.groupby(owner).mean().fillna(0).to_numpy()
-        return cls(frames.index.to_numpy(), _ratio(sums, pairs), pairs, spans, variance, len(axes), units.frame)
+        return cls(frames.index.to_numpy(), _ratio(sums, pairs), times, pairs, spans, variance, len(axes))
 
     @property
     def lags(self) -> np.ndarray:
@@ -83,11 +101,16 @@ class Curves:
 
     def pooled(self) -> "Curves":
         """One curve for all tracks, in which each pair of points counts once."""
-        pairs = self.pairs.sum(axis=0, keepdims=True)
-        values = _ratio(np.nansum(self.values * self.pairs, axis=0, keepdims=True), pairs)
-        variance = np.array([self.variance @ self.spans / max(self.spans.sum(), 1)])
-        span = np.array([self.spans.max(initial=0)])
-        return Curves(np.zeros(1, int), values, pairs, span, variance, self.dims, self.frame)
+        pairs, weights = self.pairs.sum(axis=0, keepdims=True), self.pairs + 1e-12
+        return replace(
+            self,
+            ids=np.zeros(1, int),
+            values=_ratio(np.nansum(self.values * self.pairs, axis=0, keepdims=True), pairs),
+            times=_ratio((self.times * weights).sum(axis=0, keepdims=True), weights.sum(axis=0)),
+            pairs=pairs,
+            spans=np.array([self.spans.max(initial=0)]),
+            variance=np.array([self.variance @ self.spans / max(self.spans.sum(), 1)]),
+        )
 
     def fit_diffusion(self) -> Fit:
         """MSD = 2 · dims · D · time + offset. The free offset takes up localisation error and motion blur."""
@@ -97,16 +120,53 @@ class Curves:
         first = np.maximum(np.minimum(forgotten, np.minimum(self.spans // 4, MAX_LAG // 2)), 1)
         used = self._first_lags(self.lags >= first[:, None], np.maximum(DIFFUSION_LAGS, first))
         lost = self._lost_to_smoothing()
-        slope, offset = _lines(self.lags, self.values + lost, self.pairs * used)
-        fitted = np.where(used, slope[:, None] * self.lags + offset[:, None] - lost, np.nan)
-        return Fit(slope / (2 * self.dims * self.frame), fitted)
+        to_slope, to_mean = _line_weights(self.times, self.pairs * used)
+        values = np.where(used, self.values + lost, 0)
+        slope = (to_slope * values).sum(axis=1)
+        offset = (to_mean * (values - slope[:, None] * self.times)).sum(axis=1)
+        fitted = np.where(used, slope[:, None] * self.times + offset[:, None] - lost, np.nan)
+        error = self._error(to_slope, slope * self.times[:, 0], offset, (to_mean * self.pairs).sum(axis=1))
+        return Fit(slope / (2 * self.dims), error / (2 * self.dims), fitted)
 
-    def fit_alpha(self) -> np.ndarray:
-        """The slope of log MSD against log time: 1 for free diffusion, 2 for transport, under 1 when confined."""
-        values = self.values + self._lost_to_smoothing()
-        used = self._first_lags(values > 0, np.clip(self.spans // 4, 3, ALPHA_LAGS))
-        # A lag's relative variance grows as lag / pairs.
-        return _lines(np.log(self.lags), np.log(np.where(used, values, 1)), self.pairs * used / self.lags)[0]
+    def fit_alpha(self) -> tuple[np.ndarray, np.ndarray]:
+        """The exponent in MSD = K · time^alpha + offset, and its standard error. The offset drops out of two rises."""
+        growth, (first, second, third) = self.growth(self.spans), self._three_lags(self.spans)
+        factor = growth.factor
+        step = growth.early / ((second - first) @ self.lags).clip(min=1)
+        offset = (first * np.nan_to_num(self.values)).sum(axis=1) - step * (first @ self.lags)
+        # A spot that does not measurably move has no exponent.
+        moves = growth.early > self._error(second - first, 0 * step, offset, growth.pairs)
+        early = np.where(moves, growth.early, np.nan)
+        alpha = np.log((growth.late / early).clip(1, factor**2)) / np.log(factor)
+        spread = self._error(third - second - factor[:, None] * (second - first), step, offset, growth.pairs)
+        return alpha, spread / (factor * early * np.log(factor))
+
+    def growth(self, spans: np.ndarray) -> Growth:
+        """At the lags that suit these spans. NaN for a track that lacks one of them."""
+        picks, values = self._three_lags(spans), np.nan_to_num(self.values + self._lost_to_smoothing())
+        factor = np.divide(*_alpha_lags(spans).T[[1, 0]])
+        first, second, third = ((pick * values).sum(axis=1) for pick in picks)
+        times = [(pick * self.times).sum(axis=1) for pick in picks]
+        counts = np.array([(pick * self.pairs).sum(axis=1) for pick in picks])
+        early = np.where((counts > 1).all(axis=0), second - first, np.nan)
+        evenness = factor * _ratio(times[1] - times[0], times[2] - times[1])  # 1, unless the frames are uneven
+        return Growth(early, np.where(np.isnan(early), np.nan, (third - second) * evenness), factor, counts[2])
+
+    def _three_lags(self, spans: np.ndarray) -> list[np.ndarray]:
+        """For each of the three, a row for each track with a 1 at that lag. Sparse tracks have theirs stretched."""
+        lags, shortest = _alpha_lags(spans), (self.pairs > 0).argmax(axis=1)[:, None] + 1
+        lags = np.where(shortest > 1, shortest * lags // lags[:, :1], lags)
+        return [(self.lags == lag[:, None]).astype(float) for lag in lags.T]
+
+    def _error(self, weights: np.ndarray, step: np.ndarray, offset: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+        """The standard error of a weighted sum over each MSD, for free diffusion with this rise per frame and offset.
+
+        Such a sum filters the periodogram of the steps, whose ordinates are independent.
+        """
+        half, step = np.sin(_FREQUENCIES / 2) ** 2, step.clip(min=0)
+        spectrum = step[:, None] + 2 * np.maximum(offset, -step / 2)[:, None] * half
+        response = weights @ (np.sin(self.lags[:, None] * _FREQUENCIES / 2) ** 2 / half)
+        return np.sqrt(_ratio(2 * ((response * spectrum) ** 2).mean(axis=1), self.dims * pairs))
 
     def _first_lags(self, allowed: np.ndarray, count: np.ndarray) -> np.ndarray:
         allowed = allowed & (self.pairs > 0)
@@ -126,31 +186,32 @@ class Curves:
         return 2 * self.variance[:, None] * (1 - self._memory()[:, None] ** self.lags)
 
 
-def _squared_displacements(
-    owner: np.ndarray, frames: np.ndarray, positions: np.ndarray, max_lag: int
+def _alpha_lags(spans: np.ndarray) -> np.ndarray:
+    return np.array(list(_ALPHA_LAGS.values()))[np.searchsorted(list(_ALPHA_LAGS), spans, "right") - 1]
+
+
+def _sums_by_lag(
+    owner: np.ndarray, frames: np.ndarray, positions: np.ndarray, max_lag: int, power: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Their sum and count for each track and lag. The points of a pair are at most max_lag rows apart."""
+    """A power of the displacements, summed for each track and lag, and their count."""
     shape = (owner.max(initial=-1) + 1, max_lag + 1)  # column 0 collects the pairs that do not count
     sums, pairs = np.zeros(shape).ravel(), np.zeros(shape, int).ravel()
     # One clock for all tracks, on which two tracks lie further apart than any lag.
     ticks = np.where(np.diff(owner, prepend=-1) == 0, np.diff(frames, prepend=0), max_lag + 1)
     clock, row, columns = ticks.cumsum(), owner * shape[1], np.ascontiguousarray(positions.T)
-    for apart in range(1, max_lag + 1):
+    for apart in range(1, max_lag + 1):  # the points of a pair are at most so many rows apart
         lags = clock[apart:] - clock[:-apart]
         cells = row[apart:] + lags * (lags <= max_lag)
-        sums += np.bincount(cells, sum((axis[apart:] - axis[:-apart]) ** 2 for axis in columns), sums.size)
+        sums += np.bincount(cells, sum((axis[apart:] - axis[:-apart]) ** power for axis in columns), sums.size)
         pairs += np.bincount(cells, minlength=pairs.size)
     return sums.reshape(shape)[:, 1:], pairs.reshape(shape)[:, 1:]
 
 
-def _lines(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Slope and offset of a weighted least-squares line through each row of y; NaN with fewer than two points."""
-    y = np.where(weights > 0, y, 0)
-    total = np.where((weights > 0).sum(axis=1) >= 2, weights.sum(axis=1), np.nan)
-    mean_x, mean_y = (weights * x).sum(axis=1) / total, (weights * y).sum(axis=1) / total
-    centred = x - mean_x[:, None]
-    slope = (weights * centred * y).sum(axis=1) / (weights * centred**2).sum(axis=1)
-    return slope, mean_y - slope * mean_x
+def _line_weights(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What gives the slope of a weighted least-squares line through each row, and its mean; NaN under two points."""
+    to_mean = weights / np.where((weights > 0).sum(axis=1) >= 2, weights.sum(axis=1), np.nan)[:, None]
+    centred = x - (to_mean * x).sum(axis=1, keepdims=True)
+    return to_mean * centred / (to_mean * centred**2).sum(axis=1, keepdims=True), to_mean
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:

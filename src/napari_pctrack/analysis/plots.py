@@ -1,6 +1,6 @@
 """Every plot as plain data, so that the dock and a saved figure show the same."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_pctrack.analysis.kymograph import Kymograph
-from napari_pctrack.analysis.measures import describe
+from napari_pctrack.analysis.measures import describe, mean_of
 from napari_pctrack.analysis.msd import Curves
 from napari_pctrack.analysis.points import placed, steps
 from napari_pctrack.analysis.units import Units, units_of
@@ -20,10 +20,11 @@ MAX_BINS = 60
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    kind: Literal["line", "points", "bars"]  # for bars, x holds the edges: one more than y
+    kind: Literal["line", "points", "bars", "band"]  # for bars, x holds the edges: one more than y
     x: np.ndarray
-    y: np.ndarray  # a NaN breaks a line
+    y: np.ndarray  # a NaN breaks a line. A band has two rows, and the colour of the series after it
     label: str = ""
+    muted: bool = False  # grey
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,12 @@ class Plot:
     frame_width: float | None = None  # where x is the movie's time: x / frame_width is the frame
     logarithmic: bool = False  # x
     downward: bool = False  # y, as in a picture
+
+    @property
+    def colours(self) -> list[int]:
+        """The number of each series' colour. The first is too dark for an image."""
+        lines = np.cumsum([0, *(series.kind != "band" and not series.muted for series in self.series)])
+        return (lines[:-1] + (self.image is not None)).tolist()
 
 
 def track_plots(tracks: pd.DataFrame, track_id: int, calibration: Calibration | None = None) -> dict[str, Plot]:
@@ -60,7 +67,7 @@ def track_plots(tracks: pd.DataFrame, track_id: int, calibration: Calibration | 
     ):
         if series := _over_time(values, columns, units):
             plots[key] = Plot(title, units.label("Time", "T"), label, series, frame_width=units.frame)
-    return {**plots, "msd": _msd_plot(title, Curves.of(track, calibration).pooled(), units)}
+    return {**plots, "msd": msd_plot(title, Curves.of(track, calibration).pooled(), units)}
 
 
 def ensemble_plots(
@@ -70,7 +77,7 @@ def ensemble_plots(
     units, title = units_of(tracks, calibration), f"{len(measures):,} track{'s' * (len(measures) != 1)}"
     lengths = histogram(steps(tracks, calibration)["step"])
     return {
-        "msd": _msd_plot(title, Curves.of(tracks, calibration).pooled(), units),
+        "msd": msd_plot(title, Curves.of(tracks, calibration).pooled(), units),
         "steps": Plot(title, units.label("Step length", "L"), "Steps", [lengths]),
         "speed": distribution(measures, "speed", units),
         "diffusion": distribution(measures, "diffusion", units),
@@ -79,8 +86,27 @@ def ensemble_plots(
 
 def distribution(measures: pd.DataFrame, name: str, units: Units) -> Plot:
     measure, values = describe(name), measures[name].dropna()
-    title = f"Mean {values.mean():.3g}, median {values.median():.3g}, n = {len(values):,}" if len(values) else "n = 0"
+    title = f"Mean {mean_of(measures, name):.3g}, median {values.median():.3g}, " if len(values) else ""
+    title += f"n = {len(values):,}"
     return Plot(title, units.label(measure.label, measure.unit), "Tracks", [histogram(values)])
+
+
+def kept_distribution(measures: pd.DataFrame, kept: pd.DataFrame, name: str, units: Units) -> Plot:
+    """All tracks in grey, and over them those that are kept."""
+    plot = distribution(measures, name, units)
+    every = plot.series[0]
+    bright = replace(every, y=np.histogram(kept[name].dropna().clip(every.x[0], every.x[-1]), every.x)[0])
+    return replace(plot, title=f"{len(kept):,} of {len(measures):,} tracks kept", series=[replace(every, muted=True), bright])
+
+
+def scatter(measures: pd.DataFrame, kept: np.ndarray, across: str, up: str, selected: int | None, units: Units) -> Plot:
+    """A dot for each track: grey if hidden, and in another colour if selected."""
+    x, y, chosen = measures[across].to_numpy(float), measures[up].to_numpy(float), measures["track_id"].to_numpy() == selected
+    known = np.isfinite(x) & np.isfinite(y)
+    groups = (~kept, True), (kept, False), (chosen, False)
+    series = [Series("points", x[rows & known], y[rows & known], muted=muted) for rows, muted in groups]
+    x_label, y_label = (units.label(describe(name).label, describe(name).unit) for name in (across, up))
+    return Plot("", x_label, y_label, series)
 
 
 def drift_plot(drift: pd.DataFrame, calibration: Calibration | None = None) -> Plot:
@@ -135,13 +161,13 @@ def _over_time(track: pd.DataFrame, columns: dict[str, str], units: Units) -> li
     return series
 
 
-def _msd_plot(title: str, curve: Curves, units: Units) -> Plot:
-    fit, times = curve.fit_diffusion(), curve.lags * units.frame
+def msd_plot(title: str, curve: Curves, units: Units) -> Plot:
+    fit, times = curve.fit_diffusion(), curve.times[0]
     used = np.isfinite(fit.fitted[0])
     # Lags beyond half a track rest on few pairs, and only mislead.
     shown = (curve.pairs[0] > 0) & (curve.lags <= max(curve.spans[0] // 2, curve.lags[used].max(initial=4)))
     series = [Series("points", times[shown], curve.values[0, shown])]
     if np.isfinite(fit.diffusion[0]):
-        label = f"D = {fit.diffusion[0]:.3g} {units.name('L²/T')}, α = {curve.fit_alpha()[0]:.2f}"
+        label = f"D = {fit.diffusion[0]:.3g} {units.name('L²/T')}, α = {curve.fit_alpha()[0][0]:.2f}"
         series.append(Series("line", times[used], fit.fitted[0, used], label))
     return Plot(title, units.label("Time lag", "T"), units.label("MSD", "L²"), series)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import UNCALIBRATED, Calibration
-from napari_pctrack.table import axes_of
+from napari_pctrack.table import FRAME_TIME, axes_of
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,29 @@ class Units:
         """The columns [z,] y, x, or with a suffix such as '_sd' those columns, in the unit of length."""
         return tracks[[axis + suffix for axis in axes_of(tracks)]].to_numpy(float) * self.pixel
 
+    def times(self, tracks: pd.DataFrame) -> np.ndarray:
+        """Each row's time: its frame's own, where the table has those."""
+        frames, own = tracks["frame"].to_numpy(float), own_times(tracks)
+        if own is None:
+            return frames * self.frame
+        if (known := np.isfinite(own)).all():
+            return own
+        nodes, first = np.unique(frames[known], return_index=True)  # the others were placed by hand
+        beyond = (frames - frames.clip(nodes[0], nodes[-1])) * self.frame
+        return np.interp(frames, nodes, own[known][first]) + beyond
+
+
+def own_times(tracks: pd.DataFrame) -> np.ndarray | None:
+    times = tracks[FRAME_TIME].to_numpy(float) if FRAME_TIME in tracks else np.empty(0)
+    return times if np.isfinite(times).any() else None
+
+
+def _usual_interval(tracks: pd.DataFrame) -> float | None:
+    if (times := own_times(tracks)) is None:
+        return None
+    frames, first = np.unique(tracks["frame"].to_numpy()[np.isfinite(times)], return_index=True)
+    return float(np.median(np.diff(times[np.isfinite(times)][first]) / np.diff(frames))) if len(frames) > 1 else 1.0
+
 
 def as_calibration(calibration: Any) -> Calibration:
     if not isinstance(calibration, Calibration | None):
@@ -54,7 +77,8 @@ def as_calibration(calibration: Any) -> Calibration:
 def units_of(tracks: pd.DataFrame, calibration: Calibration | None) -> Units:
     """µm and s where known, else px and frames. Lengths in 3D are in µm only if the z step is known too."""
     known, dims = as_calibration(calibration), len(axes_of(tracks))
-    time, frame = ("s", known.frame_interval) if known.frame_interval else ("frame", 1.0)
+    interval = known.frame_interval or _usual_interval(tracks)
+    time, frame = ("s", interval) if interval else ("frame", 1.0)
     sizes = [size for size in (known.z_step, known.pixel_size, known.pixel_size)[-dims:] if size]
     if len(sizes) == dims:
         return Units("µm", time, tuple(sizes), frame)

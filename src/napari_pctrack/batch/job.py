@@ -92,4 +92,5 @@ def _figures(movie: Movie, result: Result, measures: pd.DataFrame) -> dict[str, 
         "pixel_size_um": movie.pixel_size,
         "z_step_um": movie.z_step,
         "frame_interval_s": movie.frame_interval,
+        **dict(zip(("slices", "height", "width"), (1, *movie.shape[1:])[-3:], strict=True)),
     }

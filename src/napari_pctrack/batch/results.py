@@ -82,6 +82,10 @@ class Results:
         return [(path, job.position, job.channel) for path in paths]
 
 
+def record_of(folder: Path, name: str) -> dict[str, Any] | None:
+    return _read(folder / RECORDS / f"{name}.json")
+
+
 def fingerprint(job: Job, movie: Movie) -> str:
     """Changes with all that the results depend on. A file counts as unchanged if its size and date are."""
     inside = [path for path in job.path.rglob("*") if path.is_file()] if is_zarr(job.path) else []

@@ -7,9 +7,11 @@ examples:
   pctrack measure tracks.csv --out measures.csv
   pctrack measure trackmate.xml --out measures.csv --pixel-size 0.16 --frame-interval 0.02 --remove-drift
   pctrack measure tracks.csv --out measures.csv --movie cells.tif --points points.csv --plots plots
+  pctrack measure tracks.csv --out measures.csv --ask populations --ask runs --answers answers
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +22,11 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Movie
 
 if TYPE_CHECKING:
+    from napari_pctrack.analysis.answers import Answer
     from napari_pctrack.study.study import Study
+
+# The keys of analysis.answers.QUESTIONS, which would load pandas for --help. A test keeps them equal.
+ASKED = "diffusion", "alpha", "populations", "runs", "lifetimes", "rise", "fall", "together"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--movie", type=Path, help="the tracked movie: gives intensities and the calibration")
     width = "the spots' standard deviation, which sets the aperture for intensities (default: 1.5)"
     parser.add_argument("--spot-sigma", type=options.one_or_more, metavar="PX", help=width)
+    asking = parser.add_argument_group("questions, each answered with a number and its 95% interval")
+    which = f"{', '.join(ASKED)} or all; may be repeated. The first two are always answered"
+    asking.add_argument("--ask", action="append", default=[], choices=(*ASKED, "all"), metavar="QUESTION", help=which)
+    asking.add_argument("--answers", type=Path, metavar="FOLDER", help="also save each answer's table and plot")
+    asking.add_argument("--states", type=int, metavar="N", help="of diffusion (default: as many as the data show)")
+    asking.add_argument("--depth", type=float, metavar="UM", help="of focus, to allow for molecules that leave it")
+    asking.add_argument("--frames", type=int, metavar="N", help="the movie's length, for lifetimes without --movie")
+    asking.add_argument("--others", type=Path, metavar="TRACKS", help="another channel's, to ask what moves together")
     options.add_column_option(parser)
     options.add_reading_options(parser, one_channel=False)
     options.add_calibration_options(parser)
@@ -52,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
         drift = estimate_drift(study.tracks, args.drift_smoothing)
         study.update(drift=drift)
         note(drift_caution(drift))
+    answers = _answers(args, study) if len(study.shown_measures()) else {}
     write_table(study.shown_measures(), args.out)
     if args.points:
         points = study.without_drift(study.shown_tracks())
@@ -59,8 +74,9 @@ def run(args: argparse.Namespace) -> int:
     if args.plots:
         _save_plots(study, args.plots, args.plot_format)
     say(_summary(study))
+    _give(answers, args.answers, args.plot_format)
     note(study.left_out(), _missing_calibration(study))
-    say_saved(args.out, args.points, args.plots)
+    say_saved(args.out, args.points, args.plots, args.answers)
     return 0
 
 
@@ -72,7 +88,45 @@ def _check_flags(args: argparse.Namespace) -> None:
     for table in args.out, args.points:
         check_ending(table, "A table", ".csv")
     first_plot = args.plots and args.plots / f"msd.{args.plot_format}"
-    check_outputs([args.out, args.points, first_plot], [args.tracks, args.movie])
+    tables = [args.answers / f"{name}.csv" for name in _asked(args)[2:]] if args.answers else []
+    check_outputs([args.out, args.points, first_plot, *tables], [args.tracks, args.movie, args.others])
+
+
+def _asked(args: argparse.Namespace) -> list[str]:
+    """A question's own flag asks it too."""
+    implied = {"populations": (args.states, args.depth), "lifetimes": (args.frames,), "together": (args.others,)}
+    asked = {*ASKED[:2], *args.ask, *(name for name, flags in implied.items() if set(flags) != {None})}
+    return [name for name in ASKED if name in asked or ("all" in asked and name != "together")]
+
+
+def _answers(args: argparse.Namespace, study: "Study") -> dict[str, "Answer"]:
+    from napari_pctrack.analysis.answers import QUESTIONS
+    from napari_pctrack.io.tracks.formats import read_tracks
+
+    if "populations" in _asked(args):
+        from napari_pctrack.analysis.populations import check_choices
+
+        check_choices(args.states, args.depth)
+    evidence = replace(study.evidence(), states=args.states, depth=args.depth)
+    if args.frames is not None:
+        evidence = replace(evidence, frames=range(args.frames))
+    if args.others:
+        evidence = replace(evidence, others=study.without_drift(read_tracks(args.others, study.project.calibration)))
+    return {name: QUESTIONS[name].answer(evidence) for name in _asked(args)}
+
+
+def _give(answers: dict[str, "Answer"], folder: Path | None, ending: str) -> None:
+    from napari_pctrack.analysis.answers import QUESTIONS
+    from napari_pctrack.io.tables.text import write_table
+
+    for name, answer in answers.items():
+        say(f"{QUESTIONS[name].text}\n  {answer.sentence}")
+        if folder and answer.table is not None and name not in ASKED[:2]:  # theirs is the table of measures
+            write_table(answer.table, folder / f"{name}.csv")
+        if folder and answer.plot:
+            from napari_pctrack.io.figures import save_plot
+
+            save_plot(folder / f"{name}.{ending}", answer.plot)
 
 
 def _study(args: argparse.Namespace, movie: Movie | None) -> "Study":
@@ -93,6 +147,7 @@ def _study(args: argparse.Namespace, movie: Movie | None) -> "Study":
         if args.spot_sigma is not None:  # intensities that the file holds are from another aperture
             tracks, sigma = tracks.drop(columns=intensity_columns(movie), errors="ignore"), args.spot_sigma
         study.apply(measure_intensities(tracks, movie, sigma), "Measure intensities")
+        study.movie = movie
     return study
 
 
@@ -109,14 +164,14 @@ def _save_plots(study: "Study", folder: Path, ending: str) -> None:
 
 
 def _summary(study: "Study") -> str:
-    from napari_pctrack.analysis.measures import MAIN_MEASURES, MEASURES
+    from napari_pctrack.analysis.measures import MAIN_MEASURES, MEASURES, mean_of
 
     measures = study.shown_measures()
     lines = [f"{f'{len(measures):,} track' + 's' * (len(measures) != 1):<26}{'mean':>10}{'median':>10}"]
     for name in MAIN_MEASURES:
         if len(values := measures[name].dropna()):
             label = study.units.label(MEASURES[name].label, MEASURES[name].unit)
-            lines.append(f"  {label:<24}{values.mean():>10.3g}{values.median():>10.3g}")
+            lines.append(f"  {label:<24}{mean_of(measures, name):>10.3g}{values.median():>10.3g}")
     return "\n".join(lines) if len(measures) else "There are no tracks to measure."
 
 

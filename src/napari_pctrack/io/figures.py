@@ -44,6 +44,7 @@ def save_overlay(
     frame: int | None = None,
     dark_spots: bool | None = False,
     colour_by: pd.Series | None = None,
+    scale_bar: bool = True,
 ) -> None:
     """Tracks over one frame, or over the movie's projection through time, with a scale bar.
 
@@ -60,8 +61,9 @@ def save_overlay(
     axes.set(xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5))
     axes.set_axis_off()
     _draw_tracks(axes, placed(tracks), colour_by)
-    _draw_scale_bar(axes, width, (calibration or movie.calibration).pixel_size)
-    _save(figure, path)
+    if scale_bar:
+        _draw_scale_bar(axes, width, (calibration or movie.calibration).pixel_size)
+    save_figure(figure, path)
 
 
 def save_plot(path: str | os.PathLike[str], plot: Plot) -> None:
@@ -70,9 +72,11 @@ def save_plot(path: str | os.PathLike[str], plot: Plot) -> None:
     axes = figure.add_subplot()
     if plot.image is not None:
         _show_image(axes, plot.image, extent=plot.extent, origin="lower", aspect="auto")
-    for number, series in enumerate(plot.series):
-        style: dict[str, Any] = {"label": series.label, "color": f"C{number + (plot.image is not None)}"}
-        if series.kind == "bars":
+    for number, series in zip(plot.colours, plot.series, strict=True):
+        style: dict[str, Any] = {"label": series.label, "color": "0.8" if series.muted else f"C{number}"}
+        if series.kind == "band":
+            axes.fill_between(series.x, *series.y, alpha=0.25, linewidth=0, **style)
+        elif series.kind == "bars":
             axes.stairs(series.y, series.x, fill=True, **style)
         else:
             axes.plot(series.x, series.y, "-" if series.kind == "line" else "o", markersize=3.5, **style)
@@ -85,7 +89,7 @@ def save_plot(path: str | os.PathLike[str], plot: Plot) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     if any(series.label for series in plot.series):
         axes.legend(frameon=False, fontsize="small")
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def _backdrop(movie: Movie, frame: int | None, dark_spots: bool) -> np.ndarray:
@@ -127,20 +131,25 @@ def _draw_tracks(axes: Axes, points: pd.DataFrame, colour_by: pd.Series | None) 
     axes.scatter(ends[:, 0], ends[:, 1], s=8 * thickness**2, c=colours, linewidths=0)
 
 
-def _draw_scale_bar(axes: Axes, width: int, pixel_size: float | None) -> None:
+def bar_length(width: int, pixel_size: float | None) -> tuple[float, str]:
+    """A round length of at most a quarter of the width: in pixels, and in words."""
     most = width * (pixel_size or 1) / 4
     power = 10 ** math.floor(math.log10(most))
     length = max(digit * power for digit in (1, 2, 5) if digit * power <= most * (1 + 1e-9))
-    share = length / (pixel_size or 1) / width
+    return length / (pixel_size or 1), f"{length:g} {'µm' if pixel_size else 'px'}"
+
+
+def _draw_scale_bar(axes: Axes, width: int, pixel_size: float | None) -> None:
+    length, label = bar_length(width, pixel_size)
+    share = length / width
     style: dict[str, Any] = {"color": "white", "transform": axes.transAxes}
     outline = [withStroke(linewidth=5, foreground="black")]
     axes.plot([0.96 - share, 0.96], [0.04] * 2, lw=4, solid_capstyle="butt", path_effects=outline, gid="scale", **style)
-    label = f"{length:g} {'µm' if pixel_size else 'px'}"
     plate = {"facecolor": "black", "alpha": 0.5, "linewidth": 0, "pad": 2}
     where = (0.96 - share / 2, 0.04)
     axes.annotate(label, where, (0, 7), "axes fraction", "offset points", ha="center", color="white", bbox=plate)
 
 
-def _save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     with _saving, matplotlib.rc_context(_STYLE), atomic_write(path) as temporary:
         figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=200, bbox_inches="tight", pad_inches=0.04)

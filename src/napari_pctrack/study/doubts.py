@@ -8,24 +8,24 @@ from scipy.special import expit
 from napari_pctrack.analysis.points import seen
 from napari_pctrack.table import axes_of, flagged
 
-WORTH_A_LOOK = 0.05
+WORTH_A_LOOK = 0.2  # the chance of being wrong
+_NEGLIGIBLE = 0.005
 SAME_PLACE = 2  # frames: doubts of one track this close together are one
 TYPICAL_STEP_FLOOR = 0.1  # px: keeps the jitter of a fixed spot from counting as jumps
+_RIVAL_STEPS, _RIVAL_PIXELS = 4, 4  # of its usual steps, and px more, within which a neighbour could have been meant
 
 REASONS = {
     "crossing": "It may have been taken for a neighbour.",
-    "gap": "It was found again after dark frames.",
+    "gap": "It was found again after dark frames, perhaps as another spot.",
     "jump": "This step is much longer than its others.",
-    "faint": "The spot is hardly visible.",
-    "vague": "Its position is much less certain than elsewhere.",
-    "few": "Only a few particles fit the picture.",
 }
 
 
 def rank_doubts(tracks: pd.DataFrame) -> pd.DataFrame:
-    """Places worst first: track_id, frame, [z,] y, x, score (0 to 1), reason, and the nearest `other_track` (or NA).
+    """Places worst first: track_id, frame, [z,] y, x, score (the chance of an error), reason, and `other_track` or NA.
 
-    Points that were edited count as settled. Imported tracks are judged by their geometry alone.
+    Those from WORTH_A_LOOK on are for the user, and all scores add up to the errors that are expected. Points that
+    were edited or checked count as settled. Imported tracks are judged by their geometry alone.
     """
     points, axes = seen(tracks).reset_index(drop=True), axes_of(tracks)
     ids, frames, positions = points["track_id"].to_numpy(), points["frame"].to_numpy(), points[axes].to_numpy(float)
@@ -46,22 +46,22 @@ def rank_doubts(tracks: pd.DataFrame) -> pd.DataFrame:
     cost = (apart * (apart - moves[unjudged] + moves[other])).sum(axis=1) * len(axes) / typical[unjudged]
     crossing[unjudged] = np.where((other >= 0) & linked[other], expit(-cost), 0)
 
-    # The crossing's score is a probability. The others are scaled to rank beside it, and stay under a sure swap's.
-    spread = column("x_sd") ** 2 + column("y_sd") ** 2
+    # The filter's doubt allows for gaps and jumps already.
+    guessed, settled = np.isin(np.arange(len(ids)), unjudged), flagged(points, "edited") | flagged(points, "checked")
     scores = {
         "crossing": crossing,
-        "gap": 0.6 * (1 - 0.8 ** (elapsed - 1)),
-        "jump": 0.6 * np.clip((np.sqrt(squared / typical) - 4) / 4, 0, 1),
-        "faint": 0.3 * expit(-column("evidence")),
-        "vague": 0.3 * np.clip((np.sqrt(spread / np.maximum(_track_median(spread, ids), 1e-12)) - 2) / 4, 0, 1),
-        "few": 0.3 * np.clip(1 - column("ess") / 3, 0, 1),
+        "gap": guessed * 0.6 * (1 - 0.8 ** (elapsed - 1)),
+        "jump": guessed * 0.6 * np.clip((np.sqrt(squared / typical) - 4) / 4, 0, 1),
     }
     each = np.nan_to_num(np.column_stack(list(scores.values())))
-    score = np.where(flagged(points, "edited"), 0, 1 - np.prod(1 - each, axis=1))
+    score = np.where(settled, 0, 1 - np.prod(1 - each, axis=1))
 
-    rows = np.flatnonzero((score >= WORTH_A_LOOK) & _is_peak(score, ids, frames))
+    rows = np.flatnonzero((score >= _NEGLIGIBLE) & _is_peak(score + 2 * settled, ids, frames))
     rows = rows[np.argsort(-score[rows], kind="stable")]
     other, reason = _neighbours(frames, positions, rows), each[rows].argmax(axis=1)
+    reach = _RIVAL_STEPS * np.sqrt(np.maximum(typical, squared)[rows] * elapsed[rows]) + _RIVAL_PIXELS
+    other[np.linalg.norm(positions[other] - positions[rows], axis=1) > reach] = -1
+    reason[(reason == 0) & (other < 0)] = np.where(elapsed[rows] > 1, 1, 2)[(reason == 0) & (other < 0)]
     doubts = points.loc[rows, ["track_id", "frame", *axes]].assign(
         score=score[rows],
         reason=np.array([REASONS[name] for name in scores])[reason],

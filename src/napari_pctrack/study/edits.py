@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.result import Progress, Result
-from napari_pctrack.table import axes_of, editable, in_order, track_of
+from napari_pctrack.table import axes_of, editable, flagged, in_order, track_of
 
 if TYPE_CHECKING:
     from napari_pctrack.tracking.tracker import Tracker
@@ -105,6 +105,13 @@ def swap(tracks: pd.DataFrame, track_id: int, other_id: int, frame: int) -> pd.D
         )
     swapped = [_stitch(track_id, heads[0], tails[1]), _stitch(other_id, heads[1], tails[0])]
     return substitute(tracks, [track_id, other_id], swapped)
+
+
+def confirm(tracks: pd.DataFrame, track_ids: Collection[int], frame: int) -> pd.DataFrame:
+    """Note that the links of these tracks into a frame were looked at, and are right."""
+    rows = [track_of(tracks, track_id) for track_id in track_ids]
+    checked = [track.assign(checked=flagged(track, "checked") | (track["frame"] == frame)) for track in rows]
+    return substitute(tracks, track_ids, checked)
 
 
 def move_point(tracks: pd.DataFrame, track_id: int, point: ArrayLike) -> pd.DataFrame:

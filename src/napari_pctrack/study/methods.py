@@ -1,5 +1,6 @@
 """What was done, in words: the settings in pixels and physical units, and a paragraph for a paper."""
 
+from collections.abc import Collection
 from importlib.metadata import version
 
 import numpy as np
@@ -10,13 +11,40 @@ from napari_pctrack.movie import Calibration
 from napari_pctrack.settings import SPECS, Settings
 from napari_pctrack.study.project import Project
 from napari_pctrack.study.track_filters import in_words
-from napari_pctrack.table import flagged
+from napari_pctrack.table import flagged, partial_caution
 
-PAPERS = [
-    "Demirel Ö, Smal I, Niessen WJ, Meijering E, Sbalzarini IF. "
-    "Piecewise Constant Sequential Importance Sampling for Fast Particle Filtering.",
-    "Bugallo MF, Djurić PM. Particle Filtering in High-Dimensional Systems with Gaussian Approximations.",
-]
+REFERENCES = {
+    "pcsir": "Demirel Ö, Smal I, Niessen WJ, Meijering E, Sbalzarini IF (2014). Piecewise constant sequential "
+    "importance sampling for fast particle filtering. IET Conference on Data Fusion and Target Tracking. "
+    "arXiv:1310.5541.",
+    "filters": "Bugallo MF, Djurić PM (2014). Particle filtering in high-dimensional systems with Gaussian "
+    "approximations. IEEE International Conference on Acoustics, Speech and Signal Processing, 8013-8017.",
+    "msd": "Michalet X (2010). Mean square displacement analysis of single-particle trajectories with localization "
+    "error: Brownian motion in an isotropic medium. Physical Review E 82, 041914.",
+    "blur": "Berglund AJ (2010). Statistics of camera-based single-particle tracking. Physical Review E 82, 011917.",
+    "partition": "Jackson B, Scargle JD, Barnes D, et al. (2005). An algorithm for optimal partitioning of data on an "
+    "interval. IEEE Signal Processing Letters 12, 105-108.",
+    "survival": "Kaplan EL, Meier P (1958). Nonparametric estimation from incomplete observations. Journal of the "
+    "American Statistical Association 53, 457-481.",
+    "superplots": "Lord SJ, Velle KB, Mullins RD, Fritz-Laylin LK (2020). SuperPlots: communicating reproducibility "
+    "and variability in cell biology. Journal of Cell Biology 219, e202001064.",
+    "welch": "Welch BL (1947). The generalization of 'Student's' problem when several different population variances "
+    "are involved. Biometrika 34, 28-35.",
+}
+# How each answer is found. A name in brackets cites that reference.
+METHODS = {
+    "diffusion": "Diffusion coefficients are from the slope of each track's mean squared displacement at short lags, "
+    "with a free offset for localisation error and motion blur [msd], from unsmoothed positions where the tracks had "
+    "them, and were averaged with each track weighted by its number of steps.",
+    "alpha": "The exponent alpha is from the ratio of two successive rises of the mean squared displacement, in which "
+    "that offset cancels.",
+    "populations": "States of diffusion were fitted by maximum likelihood with a hidden Markov model that includes "
+    "localisation error and motion blur [blur], and counted by the Bayesian information criterion.",
+    "runs": "Directed runs were found by optimal partitioning [partition] of each track into stretches with and "
+    "without a constant velocity; run speed is their total length over their total duration.",
+    "lifetimes": "Lifetimes are Kaplan-Meier estimates [survival] from the tracks that began in view; those cut short "
+    "were censored.",
+}
 _WITHOUT_EFFECT = ("threads",)  # on the tracks
 
 
@@ -44,16 +72,35 @@ def false_in_words(share: float) -> str:
     return f"{amount} of the tracks are estimated to be false."
 
 
-def methods_paragraph(project: Project) -> str:
+def methods_paragraph(project: Project, answered: Collection[str] = ()) -> str:
     """Plain text, with the papers to cite beneath it."""
-    product = f"napari-pctrack {version('napari-pctrack')}"
-    tracking = _tracking(project.settings, project.learned, project.calibration, product) if project.learned else []
-    sentences = [*(tracking or [f"Tracks were analysed with {product}."]), *_analysis(project)]
-    papers = [f"[{number}] {paper}" for number, paper in enumerate(PAPERS, 1) if tracking]
-    return "\n".join([" ".join(sentences), "", *papers]).strip()
+    tracking = _tracking(project.settings, project.learned, project.calibration) if project.learned else []
+    methods = [text for name, text in METHODS.items() if name == "diffusion" or name in answered]
+    text, papers = cited([*(tracking or [f"Tracks were analysed with {product()}."]), *_analysis(project), *methods])
+    return "\n".join([text, "", *(f"[{number}] {paper}" for number, paper in enumerate(papers, 1))])
 
 
-def _tracking(given: Settings, used: Settings, calibration: Calibration, product: str) -> list[str]:
+def product() -> str:
+    return f"napari-pctrack {version('napari-pctrack')}"
+
+
+def cited(sentences: list[str]) -> tuple[str, list[str]]:
+    """The text with its citations numbered, and the references in that order."""
+    text = " ".join(sentences)
+    names = sorted((name for name in REFERENCES if f"[{name}]" in text), key=lambda name: text.index(f"[{name}]"))
+    for number, name in enumerate(names, 1):
+        text = text.replace(f"[{name}]", f"[{number}]")
+    return text, [REFERENCES[name] for name in names]
+
+
+def tracking_sentence(method: str) -> str:
+    sampling = "piecewise constant " * (method == "pcsir") + "sequential importance resampling"
+    return (
+        f"Spots were tracked with {product()}, by {sampling} [pcsir] with one particle filter for each spot [filters]."
+    )
+
+
+def _tracking(given: Settings, used: Settings, calibration: Calibration) -> list[str]:
     def listing(names: list[str]) -> str:
         labels = {name: SPECS[name].label for name in names}
         return "; ".join(
@@ -61,11 +108,10 @@ def _tracking(given: Settings, used: Settings, calibration: Calibration, product
             for name, label in labels.items()
         )
 
-    method = "piecewise constant " * (used.method == "pcsir") + "sequential importance resampling"
     names = [name for name in SPECS if used[name] is not None and name not in ("method", *_WITHOUT_EFFECT)]
     estimated = [name for name in names if given[name] is None]
     return [
-        f"Spots were tracked with {product}, by {method} [1] with one particle filter for each spot [2].",
+        tracking_sentence(used.method),
         f"The settings were: {listing([name for name in names if name not in estimated])}.",
         *([f"Estimated from the movie were: {listing(estimated)}."] if estimated else []),
     ]
@@ -84,9 +130,8 @@ def _analysis(project: Project) -> list[str]:
         f"T{', '.join(scales)[1:]}.": scales,
         f"Of {tracks['track_id'].nunique():,} tracks, {corrected:,} had points corrected by hand.": corrected,
         "Drift was estimated from the mean displacement of the spots, and subtracted.": project.drift is not None,
+        partial_caution(tracks): partial_caution(tracks),
         f"Only tracks with {rule} were kept.": rule,
-        "Diffusion coefficients are from the slope of each track's mean squared displacement at short lags, fitted "
-        "with a free offset for localisation error, leaving out frames in which the spot was not seen.": True,
     }
     return [sentence for sentence, applies in sentences.items() if applies]
 

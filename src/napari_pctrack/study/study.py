@@ -1,7 +1,7 @@
 """A project being worked on: its edits can be undone, and its measures are always current."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,14 @@ from napari_pctrack.analysis.intensity import intensity_columns, measure_intensi
 from napari_pctrack.analysis.measures import measure_tracks
 from napari_pctrack.analysis.units import Units, units_of
 from napari_pctrack.movie import Movie
+from napari_pctrack.settings import Settings
 from napari_pctrack.study.history import Change, History
 from napari_pctrack.study.project import Project
 from napari_pctrack.study.track_filters import converted, in_words, passing
+from napari_pctrack.table import partial_caution
+
+if TYPE_CHECKING:
+    from napari_pctrack.analysis.answers import Evidence
 
 
 class Study:
@@ -49,14 +54,28 @@ class Study:
         return self.tracks[self.tracks["track_id"].isin(self.shown_measures()["track_id"])]
 
     def left_out(self) -> str:
-        """A sentence to go with an export of what is shown; empty if that is everything."""
-        hidden = len(self.measures) - len(self.shown_measures())
+        """Sentences to go with an export of what is shown; empty if that is everything."""
+        hidden = len(self.measures) - len(self.shown_measures()) if self.project.filters else 0
         rule = in_words(self.project.filters, self.units)
-        return f"{hidden:,} of {len(self.measures):,} tracks are left out. Kept: {rule}." if hidden else ""
+        filtered = f"{hidden:,} of {len(self.measures):,} tracks are left out. Kept: {rule}." if hidden else ""
+        return f"{partial_caution(self.tracks)} {filtered}".strip()
 
     def without_drift(self, tracks: pd.DataFrame) -> pd.DataFrame:
         """The tracks as they are measured."""
         return tracks if self.project.drift is None else remove_drift(tracks, self.project.drift)
+
+    def evidence(self) -> "Evidence":
+        """What is shown, as it is measured."""
+        from napari_pctrack.analysis.answers import Evidence  # SciPy is slow to import
+
+        project, tracks = self.project, self.without_drift(self.shown_tracks())
+        shape = self.movie.shape if self.movie else project.movie.shape if project.movie else None
+        if shape is None:
+            return Evidence(tracks, project.calibration)
+        used, frames = project.learned or Settings(), self.tracks["frame"]
+        looked = range(shape[0])[used.first_frame : None if used.last_frame is None else used.last_frame + 1]
+        within = frames.between(looked.start, looked.stop - 1).all()  # else they are of several runs
+        return Evidence(tracks, project.calibration, looked if within else range(shape[0]), shape[1:])
 
     def with_intensities(self, tracks: pd.DataFrame) -> pd.DataFrame:
         """Reads each frame that has a point without an intensity: for many new tracks, call it in the background."""
@@ -77,6 +96,14 @@ class Study:
     def apply(self, tracks: pd.DataFrame, label: str) -> Change | None:
         """Take the table that an edit gave, as one step that can be undone. None if it changes nothing."""
         return self._follow(self.history.record(self.with_intensities(tracks), label), (*self.project.edits, label))
+
+    def amend(self, tracks: pd.DataFrame) -> None:
+        """Make this what the last step gave, for columns that were measured late. Undo has no step for it."""
+        last = self.history.undo()
+        self.history = self.history if last else History(tracks)
+        if last:
+            self.history.record(tracks, last.label)
+        self.project, self._measures = replace(self.project, tracks=self.history.tracks), None
 
     def undo(self) -> Change | None:
         return self._follow(self.history.undo(), self.project.edits[:-1])

@@ -20,7 +20,7 @@ from napari_pctrack.tracking.state.points import track_bounds
 _BEYOND_DOUBT = 15.0  # the log evidence from which a lone point has nothing to gain from a second look
 MARGIN = 2  # ticks beyond a track's ends in which its spot is looked for again
 _BEYOND_THE_END = 0.2  # the chance that the spot is there: enough to be looked for, too little to take light
-_CAUTION = 1.3  # widens a guide's prior, which is a mixture with tails, made one Gaussian
+CAUTION = 1.3  # widens a guide's prior, which is a mixture with tails, made one Gaussian
 _ANGLE_ERROR = 0.15  # radians, of a guide's angle
 _DIM, _MOSTLY = 2, 0.6  # spreads below the usual brightness, and the share of that response which most frames reach
 _THRESHOLDS = 2.8, 4.0  # standard deviations. Below, noise starts more filters than time allows; above, none is saved
@@ -50,7 +50,7 @@ def make_guides(points: np.ndarray, periods: Periods, revise: bool, threads: int
     model, smoothed = periods.first, smooth(points, periods, MARGIN, threads, move=revise)
     rows, bounds = to_filters(smoothed), track_bounds(smoothed)
     rows["source"], rows["role"], rows["existence"], rows["presence"] = smoothed["track"], GUIDED, 1, rows["visible"]
-    rows["prior_variance"] *= _CAUTION
+    rows["prior_variance"] *= CAUTION
     rows["elongation_variance"], rows["angle_variance"] = model.elongation_spread**2, _ANGLE_ERROR**2
     for step in range(MARGIN):
         rows["existence"][bounds[:-1] + step] = rows["existence"][bounds[1:] - 1 - step] = _BEYOND_THE_END

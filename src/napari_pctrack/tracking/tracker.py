@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,14 +15,14 @@ import psutil
 from napari_pctrack.errors import PctrackError, PctrackWarning
 from napari_pctrack.kernels.threads import usable_cores
 from napari_pctrack.movie import as_movie
-from napari_pctrack.result import Belief, Effort, Progress, Result, finish
+from napari_pctrack.result import Belief, Effort, Note, Progress, Result, finish
 from napari_pctrack.settings import Settings
 from napari_pctrack.table import axis_names, no_tracks
 from napari_pctrack.tracking.filters.scratch import BYTES_PER_PARTICLE, LIKELIHOODS, PARTICLES
 from napari_pctrack.tracking.learning.pilot import Learned, learn, what_matters
 from napari_pctrack.tracking.linking.tabulating import SAME_SPOT, doubling, inside_region, long_enough, renumbered
 from napari_pctrack.tracking.runs.all_spots import AllSpots
-from napari_pctrack.tracking.runs.belief import belief
+from napari_pctrack.tracking.runs.belief import belief, clouds
 from napari_pctrack.tracking.runs.clicks import DIRECTIONS, Clicks, check_starts
 from napari_pctrack.tracking.runs.examples import settings_like
 from napari_pctrack.tracking.runs.jobs import Job, Setup
@@ -47,9 +47,10 @@ _REGION_WIDTHS = 5  # more, for the light of wide spots
 _SMALLEST = 5  # px: a spot and a pixel of background on each side
 _BYTES_PER_FURTHER_PARTICLE = 100  # each filter after the first needs only its two clouds
 _MOST_MEMORY, _ADVISED_MEMORY = 0.7, 0.5  # of what is free: the rest is for frames and tables
-_NO_SPOTS = (
+_NO_SPOTS = Note(
     "No spots were found. If you can see some, raise the sensitivity, click one to track it, "
-    "or set the spot width and whether the spots are dark."
+    "or set the spot width and whether the spots are dark.",
+    {"sensitivity": 0.9},
 )
 
 
@@ -95,6 +96,7 @@ class Tracker:
         """Another tracker for this movie and region. It need not learn again if only the filter's settings differ."""
         other = copy.copy(self)
         other._asked, other._others = settings, {}
+        vars(other).pop("_setup_to_show", None)
         other._learned = self._learned if what_matters(settings) == what_matters(self._asked) else None
         other._check()
         return other
@@ -162,9 +164,18 @@ class Tracker:
         return here[[*axis_names(self._axes), "brightness", "quality"]].reset_index(drop=True)
 
     def belief(self, tracks: pd.DataFrame, track_id: int, frame: int) -> Belief | None:
-        """The cloud and bins of a track in a frame, computed again. None if it has no point there."""
+        """The filter of a track in a frame, run again. None if it has no point there."""
         finish(self.learn())
-        return belief(self.setup(), self.settings, tracks, track_id, frame)
+        return belief(self._setup_to_show, tracks, track_id, frame)
+
+    def clouds(self, tracks: pd.DataFrame, frame: int) -> np.ndarray:
+        """The same for all tracks, as rows ([z,] y, x, weight) of their particles."""
+        finish(self.learn())
+        return clouds(self._setup_to_show, tracks, frame)
+
+    @cached_property
+    def _setup_to_show(self) -> Setup:
+        return self.setup()
 
     def _check(self) -> None:
         asked, frames = self._asked, len(self.movie)
@@ -277,8 +288,12 @@ class Tracker:
             effort = Effort(int(job.tally[PARTICLES]), int(job.tally[LIKELIHOODS]), time.perf_counter() - started)
             return Result(tracks, used, tuple(job.notes), effort, job.false_share)
 
+        def unfinished() -> Result:
+            result = so_far()
+            return replace(result, tracks=result.tracks.assign(partial=True))
+
         for stage, fraction in job.run():
-            yield Progress(stage, share + (1 - share) * fraction, so_far)
+            yield Progress(stage, share + (1 - share) * fraction, unfinished)
         result = at_end(job, so_far())
         yield Progress("Done", 1.0, lambda: result)
 

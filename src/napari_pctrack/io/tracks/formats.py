@@ -22,7 +22,7 @@ from napari_pctrack.io.tracks.track_file import TrackFile, tidy
 from napari_pctrack.io.xml_tags import opening_tags
 from napari_pctrack.movie import Calibration, Movie, as_movie
 from napari_pctrack.study.study import Study
-from napari_pctrack.table import axes_of, in_order
+from napari_pctrack.table import axes_of, in_order, partial_caution
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def load_tracks(
 def _shown_in_project(path: str | os.PathLike[str], given: Calibration) -> TrackFile:
     """What the widget would export: the tracks that its filters let through, as they lie on the movie."""
     study = Study(read_project(path))
-    notes = [study.left_out()] if study.project.filters else []
+    notes = [study.left_out()]
     if study.project.drift is not None:
         notes.append("The tracks are as they lie on the movie, with the drift still in them.")
     tracks = study.shown_tracks().reset_index(drop=True)
@@ -173,4 +173,4 @@ def write_tracks(
     table = in_order(tracks[placed]).reset_index(drop=True)
     movie = None if movie is None else as_movie(movie)
     known = as_calibration(calibration).filled_from(movie.calibration if movie else None)
-    return (*notes, *chosen.write(table, Path(path), known, movie))
+    return (*notes, *filter(None, [partial_caution(table)]), *chosen.write(table, Path(path), known, movie))

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from napari_pctrack.analysis.points import as_measured, smoothing_caution
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.files import natural_order
 from napari_pctrack.io.tables.cells import as_flags, as_numbers, as_text
@@ -27,6 +28,7 @@ from napari_pctrack.io.tracks.track_file import (
 )
 from napari_pctrack.io.units import micrometres, seconds
 from napari_pctrack.movie import Calibration, Movie
+from napari_pctrack.table import RAW
 
 _SPOT_ON = ["frame", "t", "trajectory", "x", "y"]
 
@@ -149,9 +151,10 @@ def write_ours(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie
 
 
 def write_trackpy(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
+    tracks, notes = _for_motion(tracks) if f"x{RAW}" in tracks else (tracks, [])
     table = tracks[leading_columns(tracks) + [name for name in more_columns(tracks) if name != "particle"]]
     write_table(table.rename(columns={"track_id": "particle"}).sort_values(["frame", "particle"]), path)
-    return []
+    return notes
 
 
 def write_saspt(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
@@ -170,12 +173,21 @@ def write_spot_on(tracks: pd.DataFrame, path: Path, calibration: Calibration, mo
 
 
 def _seen_in_2d(tracks: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """For programs that fit jump lengths, which interpolated points would shorten."""
-    notes = ["The format is 2D: z is left out."] if "z" in tracks else []
-    if "dark" in tracks and (dark := tracks["dark"].fillna(False).astype(bool)).any():
-        notes.append(f"{dark.sum():,} points in dark frames are left out: they are interpolated, not seen.")
-        tracks = tracks[~dark]
-    return tracks[leading_columns(tracks)].rename(columns={"track_id": "trajectory"}), notes
+    seen, notes = _for_motion(tracks)
+    notes += ["The format is 2D: z is left out."] * ("z" in tracks)
+    return seen.rename(columns={"track_id": "trajectory"}), notes
+
+
+def _for_motion(tracks: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """For programs that fit jump lengths, which smoothed or interpolated points would shorten."""
+    points, notes = as_measured(tracks), []
+    if caution := smoothing_caution(points):
+        notes.append(caution)
+    elif f"x{RAW}" in tracks:
+        notes.append("The positions are the raw ones, each from its own frame alone, as an analysis of motion needs.")
+    if dark := len(tracks) - len(points):
+        notes.append(f"{dark:,} points in dark frames are left out: they are interpolated, not seen.")
+    return points, notes
 
 
 def write_trackmate_spots(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:

@@ -10,10 +10,13 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.limits import MAX_COORDINATE, MAX_PLANES
 from napari_pctrack.io.tracks.branches import split_by_distance
 from napari_pctrack.movie import UNCALIBRATED, Calibration
-from napari_pctrack.table import POINT_COLUMNS, axes_of
+from napari_pctrack.table import FLAGS, POINT_COLUMNS, RARE_FLAGS, axes_of, partial_caution, raw_columns
 
-FLAG_COLUMNS = ("dark", "edited")
-OUR_COLUMNS = ("z_sd", "y_sd", "x_sd", *POINT_COLUMNS, *FLAG_COLUMNS, "lineage", "track_name")
+FLAG_COLUMNS = (*FLAGS, *RARE_FLAGS)
+OUR_COLUMNS = (
+    *("z_sd", "y_sd", "x_sd", *POINT_COLUMNS, *raw_columns(["z", "y", "x"]), *FLAG_COLUMNS),
+    *("lineage", "track_name"),
+)
 PHYSICAL_COLUMNS = {"frame": "time_s", "z": "z_um", "y": "y_um", "x": "x_um"}
 
 
@@ -112,6 +115,7 @@ def tidy(found: TrackFile, name: str, given: Calibration | None) -> TrackFile:
     tracks = points[leading_columns(points) + more_columns(points)].sort_values(
         ["track_id", "frame"], ignore_index=True
     )
+    notes += filter(None, [partial_caution(tracks)])
     return replace(found, tracks=tracks, calibration=calibration, notes=tuple(notes), in_micrometres=unscaled)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from napari_pctrack.table import axes_of, axis_names, no_tracks
+from napari_pctrack.table import RAW, axes_of, axis_names, no_tracks
 from napari_pctrack.tracking.linking.smoothing import smooth
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Timeline
@@ -29,6 +29,8 @@ def tabulate(
     each = np.repeat(np.arange(len(rows)), repeats)
     into_run = np.arange(len(each)) - (np.cumsum(repeats) - repeats)[each]
     inside = rows["position"].clip(-0.5, model.extent - 0.5)
+    dark = rows["visible"] < 0.5
+    raw, raw_sd = (np.where(dark[:, None], np.nan, each) for each in (rows["peak"], np.sqrt(rows["peak_variance"])))
     columns = {
         "track_id": rows["track"],
         "frame": starts,
@@ -37,8 +39,10 @@ def tabulate(
         "brightness": np.maximum(rows["brightness"], 0).astype(float) * abs(timeline.observations.units.scale),
         **_shapes(rows, model),
         "ess": rows["ess"],
-        "dark": rows["visible"] < 0.5,
+        "dark": dark,
         **{name: rows[name] for name in ("evidence", "directed", "doubt", "quality")},
+        **{name + RAW: raw[:, "xyz".index(name)] for name in axes},
+        **{f"{name}{RAW}_sd": raw_sd[:, "xyz".index(name)] for name in axes},
     }
     types = no_tracks(len(axes)).dtypes
     table = pd.DataFrame({name: values[each].astype(types[name]) for name, values in columns.items()}, copy=False)

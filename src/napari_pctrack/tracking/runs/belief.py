@@ -1,70 +1,100 @@
-"""What a filter makes of one frame of a track, for display."""
+"""The filters of one frame, run again for display: with the same particles, bins and proposal as in tracking.
+
+On the way back through a movie, each filter starts from what the rest of its track expects. The table gives that again.
+"""
 
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.kernels.records import pick
-from napari_pctrack.models.motion import DIRECTED, WEIGHT
+from napari_pctrack.models.motion import WEIGHT
+from napari_pctrack.models.spot import Scene
 from napari_pctrack.result import Belief
-from napari_pctrack.settings import Settings
-from napari_pctrack.table import axes_of, axis_names
+from napari_pctrack.table import RAW, axes_of, axis_names
 from napari_pctrack.tracking.filters.bank import FilterBank
 from napari_pctrack.tracking.filters.live import SETTLED
 from napari_pctrack.tracking.filters.scratch import LAST_BINS
+from napari_pctrack.tracking.passes import CAUTION
 from napari_pctrack.tracking.runs.jobs import Setup
 from napari_pctrack.tracking.runs.refit import SURROUNDINGS, guides_at, points_of
-from napari_pctrack.tracking.state.appearance import range_of, size_of
-from napari_pctrack.tracking.state.assumptions import brownian_step, per_axis
-from napari_pctrack.tracking.state.points import Point
+from napari_pctrack.tracking.state.appearance import range_of, size_of, widest_variance
+from napari_pctrack.tracking.state.assumptions import brownian_step
+from napari_pctrack.tracking.state.model import Model
 
-_SHOWN = 4000  # particles at most
-# Left to itself, a filter looks twice with few particles. One look shows the same with more, in visible bins.
-_USUALLY_SHOWN, _FINEST_SHOWN = 1000, 0.3  # particles; spot widths
-_FARTHEST_SHOWN = 2.5  # standard deviations: the cloud reaches the spot, whatever step it really took
-_LEAST_SPREAD = 0.1  # px, so that a still spot's cloud can be seen
+_SHOWN, _ALL_SHOWN = 4000, 30_000  # particles at most: of one filter, and of a frame
+_MOST_RUN = 2_000_000  # particles in a frame, beyond which only some of its filters are run
+_PICTURE = 6  # spot sizes to each side
+_LEAST_SHARE = 0.02  # of a position's information that its neighbours in time give; it bounds a rounding error
 
 
-def belief(setup: Setup, used: Settings, tracks: pd.DataFrame, track_id: int, frame: int) -> Belief | None:
-    """One step of the filter from the track's last position, with particles that follow the motion model."""
-    model, observations = setup.model.clone(), setup.observations
-    axes = axis_names(model.axes)
-    if frame not in observations.frames or axes_of(tracks) != axes:
+def belief(setup: Setup, tracks: pd.DataFrame, track_id: int, frame: int) -> Belief | None:
+    model, observations, axes = setup.model, setup.observations, axis_names(setup.model.axes)
+    here = _in_frame(setup, tracks, frame)
+    if (own := here[here.track_id == track_id]).empty:
         return None
-    lately = tracks[tracks.frame.between(frame - 2, frame)].dropna(subset=axes)
-    own = lately[lately.track_id == track_id].sort_values("frame")
-    if own.empty or own.frame.iloc[-1] != frame:
+    position, reach = own[axes].to_numpy(float)[0], range_of(model) + SURROUNDINGS * size_of(model)
+    if (np.abs(position - model.extent[: model.axes][::-1] / 2) > model.extent[: model.axes][::-1] / 2 + 1).any():
         return None
-    path = points_of(own, model)["position"]
-    others = points_of(lately[(lately.frame == frame) & (lately.track_id != track_id)], model)
-    reach = range_of(model) + SURROUNDINGS * size_of(model)
-    points = Point.join(
-        [points_of(own[-1:], model), pick(others, np.abs(others["position"] - path[-1])[:, :2].max(axis=1) < reach / 2)]
-    )
-    scene = observations.scene(frame, observations.box.around(path[-1][0], path[-1][1], reach))
-    spots = guides_at(points, scene, model)
-    spots["role"][1:], spots["variance"][1:] = SETTLED, 0
-
-    motion, directed = model.motion, len(path) == 3 and own.get("directed", pd.Series([0.0])).iloc[-1] > 0.5
-    step = motion.steps[DIRECTED] * np.sqrt(1 - motion.persistence**2) if directed else brownian_step(motion)
-    spots["prior"][0] = 2 * path[1] - path[0] if directed else path[max(len(path) - 2, 0)]
-    spots["prior_variance"][0] = (
-        np.maximum(step * motion.stretch, np.abs(path[-1] - spots["prior"][0]) / _FARTHEST_SHOWN) ** 2
-        + _LEAST_SPREAD**2
-    )
-    model.options.auxiliary, model.options.bin_size[:] = False, per_axis(used, "bin_size", model.axes)
-    if setup.asked.bin_size is None:
-        model.options.bin_size[:] = np.maximum(model.options.bin_size, _FINEST_SHOWN * model.sigma)
-    bank = FilterBank(model, min(setup.asked.particles or _USUALLY_SHOWN, _SHOWN))
-    bank.begin(scene, frame, spots)
+    near = here[(np.abs(here[axes[-2:]].to_numpy(float) - position[-2:]).max(axis=1) < reach / 2) & (here.track_id != track_id)]
+    scene = observations.scene(frame, observations.box.around(position[-1], position[-2], reach))
+    bank = _run(setup, pd.concat([own, near]), 1, scene, frame)
 
     cloud, scratch = bank.cloud(0), bank.scratches[0]
-    count, size = scratch.tally[LAST_BINS] * model.options.binned, model.options.bin_size[: model.axes][::-1].copy()
-    dummies = scratch.bins.dummies[::-1, :count].T.astype(float)
+    count, size = scratch.tally[LAST_BINS] * model.options.binned, scratch.bin_size[: model.axes][::-1].copy()
+    dummies, shown = scratch.bins.dummies[::-1, :count].T.astype(float), _sample(cloud, model, _SHOWN)
+    counts, half = observations.read(frame), int(_PICTURE * size_of(model))
+    plane = counts[int(np.clip(round(position[0]), 0, len(counts) - 1))] if model.axes == 3 else counts
+    top, left = (max(round(at) - half, 0) for at in position[-2:])
+    stated = own.reindex(columns=[f"{axis}_sd" for axis in axes]).to_numpy(float)[0]
     return Belief(
-        particles=cloud[: model.axes][::-1].T.astype(float),
-        weights=(cloud[WEIGHT] / cloud[WEIGHT].max()).astype(float),
+        count=cloud.shape[1],
+        particles=shown[:, :-1],
+        weights=shown[:, -1],
         bin_size=size,
         bins=np.floor((dummies + 0.5) / size).astype(int),
         dummies=dummies,
-        log_likelihoods=scratch.log_likelihoods[:count].astype(float),
+        position=position,
+        deviation=np.where(np.isfinite(stated), stated, np.sqrt(bank.spots["variance"][0, : model.axes][::-1])),
+        pixels=np.array(plane[top : top + 2 * half + 1, left : left + 2 * half + 1], float),
+        corner=(top, left),
     )
+
+
+def clouds(setup: Setup, tracks: pd.DataFrame, frame: int) -> np.ndarray:
+    here = _in_frame(setup, tracks, frame)
+    if not (count := min(len(here), max(_MOST_RUN // setup.particles, 1))):
+        return np.empty((0, setup.model.axes + 1))
+    bank, each = _run(setup, here, count, setup.observations.scene(frame), frame), max(_ALL_SHOWN // count, 1)
+    return np.vstack([_sample(bank.cloud(index), setup.model, min(each, _SHOWN)) for index in range(count)])
+
+
+def _in_frame(setup: Setup, tracks: pd.DataFrame, frame: int) -> pd.DataFrame:
+    axes = axis_names(setup.model.axes)
+    if frame not in setup.observations.frames or axes_of(tracks) != axes:
+        return tracks[:0]
+    return tracks[tracks.frame == frame].dropna(subset=axes)
+
+
+def _run(setup: Setup, rows: pd.DataFrame, count: int, scene: Scene, frame: int) -> FilterBank:
+    """Filters for the first rows. The others only give their light."""
+    model, names = setup.model, axis_names(setup.model.axes)[::-1]
+    spots = guides_at(points_of(rows, model), scene, model)
+    best, sd, raw, raw_sd = (
+        rows.reindex(columns=[name + end for name in names]).to_numpy(float) for end in ("", "_sd", RAW, f"{RAW}_sd")
+    )
+    with np.errstate(all="ignore"):  # the posterior, with this frame's measurement divided out
+        own = np.nan_to_num(sd**2 / raw_sd**2).clip(0, 1 - _LEAST_SHARE)
+        variance, prior = sd**2 / (1 - own), best + np.nan_to_num(own / (1 - own) * (best - raw))
+    step = (brownian_step(model.motion) * model.motion.stretch[: model.axes]) ** 2 + 0.01  # for points from elsewhere
+    variance = np.minimum(np.where(variance > 0, variance, step), widest_variance(model))
+    spots["prior"][:, : model.axes] = np.clip(prior, best - 3 * np.sqrt(variance), best + 3 * np.sqrt(variance))
+    spots["prior_variance"][:, : model.axes], spots["source"] = CAUTION * variance, rows.track_id % 2**30
+    spots["role"][count:], spots["variance"][count:] = SETTLED, 0
+    bank = FilterBank(model, setup.particles)
+    bank.begin(scene, frame, spots)
+    return bank
+
+
+def _sample(cloud: np.ndarray, model: Model, most: int) -> np.ndarray:
+    """Rows ([z,] y, x, weight over the heaviest)."""
+    some = cloud[:, :: -(-cloud.shape[1] // most)].astype(float)
+    return np.column_stack([*some[: model.axes][::-1], some[WEIGHT] / max(some[WEIGHT].max(), 1e-30)])

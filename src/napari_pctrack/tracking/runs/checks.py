@@ -6,6 +6,7 @@ from scipy.spatial import cKDTree
 
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.planes import filled
+from napari_pctrack.result import Note
 from napari_pctrack.tracking.learning.noise import thin_out
 from napari_pctrack.tracking.learning.sample import sample_frames
 from napari_pctrack.tracking.learning.scales import CLEAR, INSIDE, SAME_SIZE, USUAL_SIGMA, clear_blobs, kinds_of
@@ -22,6 +23,7 @@ _BRIGHTER = 2.0  # or times the tracked kind's height, from which it is what the
 _FAINT = 0.15  # of the picture's contrast at a coarser scale: such spots are barely seen on the screen
 _LARGER = 1.6  # times the spots' width: an object with room for several
 _FLAT, _PLAIN = 0.35, 15.0  # the roundness below which a track is on a ridge, where its signal is enough to tell
+_STRICT, _KEEN = 0.1, 0.9  # sensitivities that are offered as remedies
 _DOUBTFUL = 0.06  # the share of wrong links at which half the tracks of a dozen points have one
 
 
@@ -62,10 +64,12 @@ def _tracked_twice(blobs: pd.DataFrame, width: float, points: int) -> list[str]:
     shared = shared[_points_on(shared, blobs[blobs.width <= _LARGER * width]) == 0]
     if len(shared) < _FEWEST or shared.points.sum() < _MANY * points:
         return []
-    return [
-        "Several tracks seem to lie on one object. If those larger objects are what you want, set Spot width "
-        f"to about {shared.width.median():.2g} px, or track all like one of them."
-    ]
+    return [_resize("Several tracks seem to lie on one object. If you want those larger objects", shared.width.median())]
+
+
+def _resize(finding: str, sigma: float) -> Note:
+    sigma = float(f"{sigma:.2g}")
+    return Note(f"{finding}, set Spot width to about {sigma:g} px, or track all like one of them.", {"spot_sigma": sigma})
 
 
 def _other_size(blobs: pd.DataFrame, shape: tuple[int, ...], width: float) -> list[str]:
@@ -84,10 +88,8 @@ def _other_size(blobs: pd.DataFrame, shape: tuple[int, ...], width: float) -> li
     if not rivals:
         return []
     size = "larger" if rivals[0].sigma > width else "smaller"
-    return [
-        f"The movie {'also ' * bool(own)}has clear objects that are much {size} than the spots that were looked for. "
-        f"If you want those, set Spot width to about {rivals[0].sigma:.2g} px, or track all like one of them."
-    ]
+    found = f"The movie {'also ' * bool(own)}has clear objects that are much {size} than the spots that were looked for."
+    return [_resize(f"{found} If you want those", rivals[0].sigma)]
 
 
 def _outshone(lights: np.ndarray, heights: pd.Series, width: float) -> list[str]:
@@ -110,11 +112,12 @@ def _left_out(blobs: pd.DataFrame, setup: Setup) -> list[str]:
     if missed < max(_FEWEST, _MANY * len(blobs)):
         return []
     limited = setup.asked.step_size or setup.asked.speed or setup.asked.motion
-    remedy = "leave Motion, Step size and Speed automatic" if limited else "raise Sensitivity"
-    return [
+    advice = "leave Motion, Step size and Speed automatic" if limited else "raise Sensitivity"
+    text = (
         f"About {missed / len(blobs):.0%} of the clear spots have no track. They may move too far between frames, or "
-        f"last too briefly. To keep more, {remedy}, or lower Shortest track."
-    ]
+        f"last too briefly. To keep more, {advice}, or lower Shortest track."
+    )
+    return [Note(text, dict.fromkeys(("motion", "step_size", "speed")) if limited else {"sensitivity": _KEEN})]
 
 
 def check_points(points: np.ndarray) -> list[str]:
@@ -132,10 +135,11 @@ def _on_ridges(points: np.ndarray) -> list[str]:
     flat = (roundness < _FLAT) & (signal > _PLAIN)
     if flat.sum() < max(_FEWEST, _MANY * len(flat)):
         return []
-    return [
+    text = (
         f"About {flat.mean():.0%} of the tracks lie on a filament, an edge or a larger object, and are no spots of "
         "their own. Lower Sensitivity, or set a larger Spot width."
-    ]
+    )
+    return [Note(text, {"sensitivity": _STRICT})]
 
 
 def _chance_links(points: np.ndarray) -> list[str]:

@@ -135,6 +135,8 @@ def settings_used(settings: Settings, model: Model, units: Units, camera: Camera
 
     directed = motion.shares[DIRECTED] * (motion.persistence > _KEEPS_COURSE)
     step = np.sqrt(motion.shares @ motion.steps**2) * motion.stretch
+    # Long jumps that keep no course are wandering too.
+    wandering = brownian_step(motion) * motion.stretch if motion.persistence > _KEEPS_COURSE else step
     information = flank_information(model.brightness, camera.gain)
     information *= np.prod(np.sqrt(np.pi) * model.sigma[:axes])
     estimates = {
@@ -147,7 +149,7 @@ def settings_used(settings: Settings, model: Model, units: Units, camera: Camera
         "density": max(model.density * model.extent.prod(), 0.01),
         "lifetime": model.lifetime,
         "motion": "brownian" if directed < 1 - _MOSTLY else "directed" if directed > _MOSTLY else "switching",
-        "step_size": ordered(np.maximum(brownian_step(motion) * motion.stretch, 0.001)),
+        "step_size": ordered(np.maximum(wandering, 0.001)),
         "speed": motion.steps[DIRECTED] * np.linalg.norm(motion.stretch[:axes]),
         "gain": camera.gain * scale,
         "noise": np.sqrt(max(camera.variance, camera.floor)) * scale,

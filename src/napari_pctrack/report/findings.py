@@ -1,0 +1,135 @@
+"""What one movie adds to a report: a number for each measure, a picture, and warnings."""
+
+import io
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from PIL import Image
+
+from napari_pctrack.analysis.answers import QUESTIONS, Answer, Evidence
+from napari_pctrack.analysis.drift import drift_caution, estimate_drift
+from napari_pctrack.analysis.measures import mean_of
+from napari_pctrack.analysis.units import Units
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.io.figures import save_overlay
+from napari_pctrack.io.projects.project_file import is_project, open_project_movie, read_project
+from napari_pctrack.io.tracks.formats import load_tracks
+from napari_pctrack.movie import Calibration
+from napari_pctrack.report.sources import Source
+from napari_pctrack.settings import SPECS, Settings
+from napari_pctrack.study.project import Project
+from napari_pctrack.study.study import Study
+
+_PICTURE = 520  # px on its longer side
+_ASKED = "diffusion", "alpha", "populations", "runs", "lifetimes"
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    source: Source
+    units: Units
+    calibration: Calibration
+    values: dict[str, float]  # NaN where the movie cannot tell
+    sentences: dict[str, str]  # by question
+    states: pd.DataFrame | None
+    warnings: list[str]
+    picture: bytes | None  # JPEG
+    settings: Settings | None  # as given, if it was tracked here
+    drift_removed: bool
+
+
+def examine(source: Source, calibration: Calibration, remove_drift: bool, depth: float | None) -> Findings:
+    study, warnings = _study(source, calibration)
+    if remove_drift and study.project.drift is None and study.tracks["track_id"].duplicated().any():
+        study.update(drift=(drift := estimate_drift(study.tracks)))
+        warnings.append(drift_caution(drift))
+    evidence, settings = replace(study.evidence(), depth=depth), _settings(source, study.project)
+    if source.record:
+        evidence = _as_in_batch(evidence, source.record["figures"], settings or Settings())
+    answers: dict[str, Answer] = {name: QUESTIONS[name].answer(evidence) for name in _ASKED}
+    measures, runs = evidence.measures, answers["runs"].table
+    time = measures["duration"].sum()
+    values = {
+        "tracks": len(measures),
+        **{name: answer.estimate.value if answer.estimate else np.nan for name, answer in answers.items()},
+        "speed": mean_of(measures, "speed"),
+        "run_share": runs["duration"].sum() / time if runs is not None and time else np.nan,
+        "brightness": mean_of(measures, "mean_brightness"),
+    }
+    return Findings(
+        source,
+        study.units,
+        study.project.calibration,
+        values,
+        {name: answer.sentence for name, answer in answers.items()},
+        answers["populations"].table,
+        list(filter(None, [*warnings, study.left_out()])),
+        _picture(source, study),
+        settings,
+        study.project.drift is not None,
+    )
+
+
+def _study(source: Source, given: Calibration) -> tuple[Study, list[str]]:
+    if is_project(source.path):
+        project, notes = read_project(source.path), []
+    else:
+        file = load_tracks(source.path, given)
+        project, notes = Project(file.tracks, calibration=file.calibration), list(file.notes)
+    figures = source.record["figures"] if source.record else {}
+    # A table with no rows cannot show its calibration.
+    recorded = Calibration(*(figures.get(name) for name in ("pixel_size_um", "z_step_um", "frame_interval_s")))
+    study = Study(project)
+    study.update(calibration=given.filled_from(project.calibration).filled_from(recorded))
+    return study, [source.record["message"], *notes] if source.record else notes
+
+
+def _settings(source: Source, project: Project) -> Settings | None:
+    if project.learned:
+        return project.settings
+    with suppress(PctrackError, KeyError, TypeError, AttributeError):
+        if source.record:
+            return Settings(**{name: value for name, value in source.record["settings"].items() if name in SPECS})
+    return None
+
+
+def _as_in_batch(evidence: Evidence, figures: dict, settings: Settings) -> Evidence:
+    if not isinstance(frames := figures.get("frames"), int):
+        return evidence
+    shape = tuple(figures[name] for name in ("slices", "height", "width")) if "width" in figures else evidence.shape
+    looked = range(frames)[settings.first_frame : None if settings.last_frame is None else settings.last_frame + 1]
+    return replace(evidence, frames=looked, shape=shape)
+
+
+def _picture(source: Source, study: Study) -> bytes | None:
+    """The batch's overlay; else the tracks over a project's movie, or over black."""
+    with suppress(OSError, ValueError, Image.DecompressionBombError):
+        if not is_project(source.path):
+            return _small(source.overlay)
+    tracks, movie, calibration = study.shown_tracks(), None, study.project.calibration
+    with suppress(PctrackError):
+        movie = open_project_movie(study.project.movie) if study.project.movie else None
+    if movie is None and tracks[["y", "x"]].dropna().empty:
+        return None
+    if movie is None:
+        places = tracks[["y", "x"]] - tracks[["y", "x"]].min()
+        zoom = _PICTURE / (places.max(axis=None) + 1)
+        tracks, size = tracks.assign(**(places * zoom + 5)), (places.max() * zoom).astype(int) + 11
+        calibration = Calibration(calibration.pixel_size and calibration.pixel_size / zoom)
+    with TemporaryDirectory() as folder:
+        path, dark = Path(folder, "overlay.png"), (study.project.learned or study.project.settings).dark_spots
+        backdrop = np.zeros((2, *size), np.uint8) if movie is None else movie
+        bar = movie is not None or bool(calibration.pixel_size)
+        save_overlay(path, backdrop, tracks, calibration=calibration, dark_spots=dark, scale_bar=bar)
+        return _small(path)
+
+
+def _small(path: Path) -> bytes:
+    with Image.open(path, formats=["PNG"]) as image, io.BytesIO() as file:
+        image.thumbnail((_PICTURE, _PICTURE))
+        image.convert("RGB").save(file, "JPEG", quality=85, subsampling=0)
+        return file.getvalue()

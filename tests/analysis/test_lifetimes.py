@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from napari_pctrack import Calibration, PctrackError, align_brightness, fit_lifetimes
+
+
+def lives(table, spans, place=(20, 20)):
+    return table((n, t, *place) for n, (first, last) in enumerate(spans) for t in range(first, last + 1))
+
+
+def test_the_curve_is_kaplan_and_meiers_by_hand(table):
+    spans = [(0, 1), (1, 1), (2, 3), (4, 5), (3, 6), (2, 7), (7, 9)]  # the first was there already; the last is cut off
+    curve = fit_lifetimes(lives(table, spans), 10, Calibration(frame_interval=2))
+    assert curve["time"].tolist() == [2, 4, 8, 12]
+    assert curve["survival"].tolist() == pytest.approx([5 / 6, 1 / 2, 1 / 4, 0])
+    assert (curve["survival_low"] <= curve["survival"]).all() and (curve["survival"] <= curve["survival_high"]).all()
+
+
+def test_spots_that_leave_the_picture_have_not_died(table):
+    random = np.random.default_rng(0)
+    rows = [
+        (n, 1 + t, 20, x + t)
+        for n, (x, life) in enumerate(zip(random.uniform(5, 50, 2000), random.geometric(1 / 30, 2000), strict=True))
+        for t in range(min(life, int(59 - x)))
+    ]
+    curves = fit_lifetimes(table(rows), 100), fit_lifetimes(table(rows), 100, shape=(40, 60))
+    blind, aware = (curve["time"][curve["survival"] <= 0.5].min() for curve in curves)
+    assert blind < 18 and aware == pytest.approx(21, abs=2)
+
+
+def test_brightness_is_aligned_on_the_ends_that_were_seen(table):
+    tracks = lives(table, [(0, 5), (1, 4), (2, 6), (3, 8), (5, 9)])
+    tracks["brightness"] = tracks["frame"] - tracks.groupby("track_id")["frame"].transform("max") + 100
+    curve = align_brightness(tracks, 10, on="end")
+    assert curve["mean"].tolist() == (curve["time"] + 100).tolist() and curve["tracks"].iloc[-1] == 4
+    assert align_brightness(tracks, 10)["mean"][0] == np.mean([97, 96, 95, 96])
+
+
+def test_too_few_ends_and_another_movies_length_are_refused(walks):
+    for frames, words in (20, "too few data"), (10, "frames 0 to 19"), (20.5, "whole number"):
+        with pytest.raises(PctrackError, match=words):
+            fit_lifetimes(walks(), frames)

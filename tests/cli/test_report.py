@@ -1,0 +1,78 @@
+import shutil
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import t
+
+from napari_pctrack import Calibration, write_tracks
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(Path(path).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture
+def experiment(pctrack, walks):
+    for seed, (name, step) in enumerate(
+        [("drug/a", 0.5), ("drug/b", 0.6), ("wt/a", 1.0), ("wt/b", 1.1), ("wt/c", 0.9)]
+    ):
+        write_tracks(walks(12, 30, step, seed=seed), f"all/{name}.csv", calibration=Calibration(0.1, None, 0.5))
+
+
+@pytest.mark.usefixtures("experiment")
+@pytest.mark.parametrize("inputs", ["all", "all/drug all/wt"])
+def test_folders_are_compared_by_welchs_test_on_their_movies(pctrack, inputs):
+    assert pctrack(f"report {inputs} --out r.html").status == 0
+    movies, effects = pd.read_csv("r.movies.csv"), pd.read_csv("r.effects.csv")
+    assert movies["diffusion"].tolist() == pytest.approx(np.square([0.5, 0.6, 1, 1.1, 0.9]) / 100, rel=0.25)
+    groups = movies.groupby("condition")["diffusion"]
+    parts, effect = groups.var() / groups.size(), effects.query("measure == 'diffusion'").iloc[1]
+    half = t.ppf(0.975, parts.sum() ** 2 / (parts**2 / (groups.size() - 1)).sum()) * parts.sum() ** 0.5
+    assert (effect["control"], effect["movies"]) == ("wt", 2)
+    assert effect["difference_high"] == pytest.approx(groups.mean()["drug"] - groups.mean()["wt"] + half)
+    page = Page("r.html")
+    assert all(values["src"].startswith("data:") for _, values in page.tags if "src" in values)
+    assert sum("jpeg" in values.get("src", "")[:20] for _, values in page.tags) == 5 and "Biometrika 34" in page.text
+
+
+@pytest.mark.usefixtures("experiment")
+def test_a_table_names_conditions_names_stay_text_and_one_movie_gets_no_test(pctrack):
+    odd = "=1+1 <b>$x^$</b> & 对照"
+    Path("c.csv").write_text(f"Movie;Condition\ndrug/a;{odd}\nwt/a.csv;007\nc;007\nlost;007\n", "utf-8")
+    done = pctrack("report all --conditions c.csv --control 007 --out r.html")
+    page = Page("r.html")
+    assert odd in page.text and "b" not in dict(page.tags) and "one movie cannot show" in page.text
+    assert set(pd.read_csv("r.movies.csv", dtype=str)["condition"]) == {f"'{odd}", "007"}
+    assert pd.read_csv("r.effects.csv")["p"].isna().all()
+    assert "b has no condition" in done.err and "names lost" in done.err
+
+
+@pytest.mark.usefixtures("experiment")
+def test_movies_in_other_units_and_folders_without_tracks_are_refused(pctrack, walks):
+    write_tracks(walks(), "all/wt/d.csv")
+    Path("empty").mkdir()
+    for inputs, words in ("all", "d in px and frame"), ("empty", "no tracks in"), ("all --control x", "are: drug, wt"):
+        done = pctrack(f"report {inputs} --out r.html")
+        assert done.status == 2 and words in done.err and not Path("r.html").exists()
+
+
+def test_a_batch_is_compared_by_its_movies_folders_with_overlays_and_failures(pctrack):
+    pctrack("synthesize --out movies/control/a.tif --frames 12 --size 64 --count 4")
+    shutil.copytree("movies/control", "movies/drug")
+    Path("movies/drug/broken.tif").write_bytes(b"II*\0")
+    pctrack("batch movies --out results --workers 1 --max-gap 2")
+    assert "control: 1 movie, drug: 1 movie" in pctrack("report results --out results/r.html").out
+    page = Page("results/r.html")
+    assert "broken is missing (failed)" in page.text and "except for longest gap 2 frames" in page.text
