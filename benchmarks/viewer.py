@@ -48,7 +48,7 @@ def main() -> int:
 
     picture = np.random.default_rng(0).poisson(100, (SIZE, SIZE)).astype(np.uint16)
     seconds(lambda: viewer.add_image(np.broadcast_to(picture, (FRAMES + LENGTH, SIZE, SIZE))))
-    seconds(lambda: (state.add_tracks(make_tracks()), dock.turn_to("Inspect")))
+    seconds(lambda: (state.add_tracks(make_tracks()), dock.turn_to("Check")))
     seconds(lambda: dock.table.view.selectRow(4000))
     painting = np.median([seconds(canvas.repaint) for _ in range(5)])
     canvas.setUpdatesEnabled(False)

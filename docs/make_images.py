@@ -63,14 +63,14 @@ spots = state.truth[state.truth["frame"] == FRAME]
 dock.track.click_mode.click()
 bench.runs.track_starts(points_of(spots.nlargest(1, "strength")).round())
 film(1200)
-dock.results.zoom.click()
-save("cloud")
+wait()
+dock.spot.grab().save(str(IMAGES / "cloud.png"))
 film(1500)
 
-dock.track.compare.click()
+dock.spot.compare.click()
 wait()
-dock.track.dialog.grab().save(str(IMAGES / "compare.png"))
-dock.track.dialog.close()
+dock.spot.dialog.grab().save(str(IMAGES / "compare.png"))
+dock.spot.dialog.close()
 
 bench.view.fit()
 dock.track.track_all.click()
@@ -78,7 +78,7 @@ save("widget")
 film(900)
 
 dock.track.click_mode.click()
-dock.turn_to("Inspect")
+dock.turn_to("Check")
 measures = state.study.measures
 state.selected = int(measures["track_id"][measures["net_displacement"].idxmax()])
 wait()
@@ -89,8 +89,9 @@ for frame in range(0, FRAME, 2):
     film(200)
 stills[0].save(IMAGES / "tracking.gif", save_all=True, append_images=stills[1:], duration=durations, loop=0)
 bench.view.go_to(FRAME)
-bench.view.reveal_selected()
+dock.doubts.buttons["next"].click()
 save("inspect")
+bench.view.fit()
 
 state.selected = None
 dock.turn_to("Filter")
@@ -100,6 +101,6 @@ pick(dock.filter.colour, "Speed")
 save("filter")
 
 dock.turn_to("Measure")
-pick(dock.ensemble.choice, "Ensemble MSD")
+pick(dock.answer.question, "How fast are the directed")
 save("measure")
 viewer.close()

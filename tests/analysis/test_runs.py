@@ -24,7 +24,13 @@ def test_a_long_curved_run_is_one_and_a_reversal_two(table):
 
 def test_diffusion_of_any_kind_gives_hardly_a_run(walks, blurred):
     switching = np.where(np.random.default_rng(0).random((300, 100)).cumsum(axis=1) % 12 < 6, 0.1, 2)
-    for tracks in walks(300, 100), walks(300, 100, dims=3), blurred(np.ones(300), 100, 0), blurred(switching, 100, 0.1), blurred([0.1, 0.1, 2] * 1500, 6, 0.2):
+    for tracks in (
+        walks(300, 100),
+        walks(300, 100, dims=3),
+        blurred(np.ones(300), 100, 0),
+        blurred(switching, 100, 0.1),
+        blurred([0.1, 0.1, 2] * 1500, 6, 0.2),
+    ):
         assert find_runs(tracks)["duration"].sum() < 0.005 * len(tracks)
 
 

@@ -17,14 +17,6 @@ class User:
     def __init__(self, viewer, dock, qtbot, monkeypatch):
         self.viewer, self.dock, self.qtbot, self._monkeypatch = viewer, dock, qtbot, monkeypatch
         self.bench, self.state = dock.bench, dock.bench.state
-        self.sees_clouds = False  # these layers take napari a second to add and remove, so tests ask for them
-        show = self.bench.overlays._show
-
-        def show_if_seen(kind, *more):
-            if self.sees_clouds or kind not in ("cloud", "bins", "dummies", "path"):
-                show(kind, *more)
-
-        monkeypatch.setattr(self.bench.overlays, "_show", show_if_seen)
 
     @property
     def canvas(self):
@@ -144,6 +136,7 @@ class User:
         layer = self.viewer.layers[name]
         points = layer.data[:, 1:] if name == "Tracks" and layer.data.ndim == 2 else layer.data
         points = points[:, 0] + points[:, 1] / 2 if points.ndim == 3 else points
+        points = points[len(points) // 2 :] if name == "Positions" else points  # without their shadows
         return np.array([layer.data_to_world(point) for point in points[:300]])
 
 
@@ -187,13 +180,38 @@ def user(window, qtbot, monkeypatch):
     user.viewer.dims.ndisplay = 2
     user.viewer.layers.clear()
     user.state.set_tracks(user.state.tracks[:0])
-    user.state._shelf.clear()
     user.state.close()
+    user.state._shelf.clear()
+    user.state.all_clouds = False
     user.state.settings, user.state.clicking, user.state.previewing = Settings(), False, False
     user.state.say()
     user.dock.tabs.setCurrentIndex(0)
+    user.dock.answer.question.setCurrentIndex(0)
     user.dock.track.limits.collapse(animate=False)
     user.wait()
+
+
+@pytest.fixture
+def gated(paths, monkeypatch):
+    """Makes Track all find the first half of the tracks, wait until `gate.set()`, and then find the rest."""
+    import threading
+
+    from napari_pctrack.result import Progress, Result
+    from napari_pctrack.settings import Settings
+
+    gate = threading.Event()
+    gate.starts = 0
+
+    def steps(*_):
+        gate.starts += 1
+        while not gate.wait(0.01):
+            yield Progress("Tracking", 0.5, lambda: Result(paths[paths["frame"] < 6].assign(partial=True), Settings()))
+        yield Progress("Done", 1.0, lambda: Result(paths, Settings()))
+
+    monkeypatch.setattr("napari_pctrack.gui.actions.engine.LIVE_EVERY", 0.05)
+    monkeypatch.setattr("napari_pctrack.tracking.tracker.Tracker.track", steps)
+    yield gate
+    gate.set()
 
 
 @pytest.fixture

@@ -6,21 +6,21 @@ from qtpy.QtCore import QPoint, Qt
 from napari_pctrack.simulate import Scene, compare, render
 
 
-def test_a_click_gives_a_track_whose_cloud_and_bins_follow_the_slider(user, pixels, paths):
-    user.sees_clouds = True
+def test_a_click_gives_a_track_whose_filter_follows_the_slider(user, pixels, paths):
     image = user.show(pixels)
     user.click(31, 47)
     assert user.ids == []
     user.track(31, 47)
     score = compare(user.state.tracks, paths[paths["track_id"] == 1])
     assert score.found == 1 and score.rmse < 0.6
-    assert "likelihoods" in user.dock.results.effort.text()
+    assert "likelihoods" in user.dock.spot.outcome.text()
     assert user.viewer.layers.selection.active is image
 
     user.viewer.dims.set_current_step(0, 10)
     user.wait()
-    for name in "Positions", "Particles", "Bins", "Dummies":
-        assert user.drawn(name).mean(axis=0) == pytest.approx([10, 30, 53], abs=1.5)
+    assert user.drawn("Positions")[0] == pytest.approx([10, 30, 53], abs=0.5)
+    assert user.state.belief.particles.mean(axis=0) == pytest.approx([30, 53], abs=0.5)
+    assert [layer.name for layer in user.viewer.layers][1:] == ["Tracks", "Positions"]
 
 
 def test_quick_clicks_queue_and_a_second_click_selects_without_doubling(user, pixels, paths):
@@ -50,13 +50,12 @@ def test_dragging_pans_and_tracks_nothing(user, pixels):
 
 
 def test_scale_and_translation_are_applied_exactly_once(user, pixels, tmp_path):
-    user.sees_clouds = True
     image = user.show(pixels, scale=(1, 2, 2), translate=(0, 100, 100), units=("s", "um", "um"))
     user.track(124, 128)
     for name in "Tracks", "Positions":
         assert user.drawn(name)[0] == pytest.approx([0, 124, 128], abs=1)
-    for name in "Particles", "Bins", "Dummies":
-        assert user.drawn(name).mean(axis=0) == pytest.approx([0, 124, 128], abs=3)
+    user.press(user.dock.spot.all_clouds)
+    assert user.drawn("Particles").mean(axis=0) == pytest.approx([0, 124, 128], abs=1)
 
     user.answer("QFileDialog.getSaveFileName", str(tmp_path / "out"), "")
     user.press(user.dock.results.save)
@@ -73,7 +72,7 @@ def test_the_display_empties_with_the_last_track_and_fills_again(user, pixels):
     user.show(pixels, name="movie")
     user.track(12, 14)
     user.press(user.dock.results.delete)
-    assert [layer.name for layer in user.viewer.layers] == ["movie"]
+    assert [layer.name for layer in user.viewer.layers] == ["movie", "Spot size"]
     assert user.dock.results.summary.text() == "No tracks yet."
     user.track(38, 20)
     assert user.drawn("Tracks")[0] == pytest.approx([0, 38, 20], abs=0.5)
@@ -100,7 +99,7 @@ def test_bad_input_gets_a_message_and_earlier_tracks_stay(user, pixels):
     user.viewer.scene.camera.zoom /= 2
     user.click(25, -15)
     assert "outside" in user.message
-    fields = user.dock.track.fields
+    fields = user.dock.spot.fields
     user.type(fields["bin_size"].edit, "0")
     assert "Bin size cannot be 0" in user.message
     assert user.state.settings.bin_size is None
@@ -111,7 +110,6 @@ def test_bad_input_gets_a_message_and_earlier_tracks_stay(user, pixels):
 
 
 def test_a_click_in_the_3d_view_finds_the_spot_at_its_depth(user):
-    user.sees_clouds = True
     path = pd.DataFrame({"frame": range(6), "z": 3.0, "y": 10.0, "x": 22.0})
     user.show(render(path, Scene(frames=6, size=(12, 32, 32), snr=12)).data)
     user.viewer.dims.ndisplay = 3

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from napari.layers import Shapes
 from napari.utils.shortcuts import default_shortcuts
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QKeySequence
@@ -8,6 +9,7 @@ from qtpy.QtWidgets import QAction
 
 from napari_pctrack.gui.canvas import styles
 from napari_pctrack.gui.panels.correct import ACTIONS
+from napari_pctrack.gui.panels.doubts import DOUBT_ACTIONS
 from napari_pctrack.simulate import render
 
 
@@ -31,6 +33,7 @@ def test_no_key_is_one_of_naparis(user):
     theirs = {str(key) for keys in default_shortcuts.values() for key in keys}
     theirs |= {key.toString() for menu in user.dock.window().findChildren(QAction) for key in menu.shortcuts()}
     ours = [QKeySequence(key).toString() for line in ACTIONS for _, key, _ in line.values()]
+    ours += [key for _, key, _ in DOUBT_ACTIONS.values()]
     assert {"Shift+A", "Ctrl+Y"} <= theirs
     assert len(set(ours)) == len(ours) and theirs.isdisjoint(ours)
 
@@ -39,7 +42,7 @@ def test_every_correction_works_by_key_and_undo_goes_all_the_way_back(user, pixe
     user.show(pixels)
     user.state.add_tracks(paths)
     before = user.state.tracks
-    user.turn_to("Inspect")
+    user.turn_to("Check")
     user.go_to(2)
     user.click(12, 15)
     user.key("Shift+B")
@@ -58,7 +61,7 @@ def test_every_correction_works_by_key_and_undo_goes_all_the_way_back(user, pixe
     user.key("W")
     user.click(38, 23)
     assert user.state.tracks.query("track_id == 0")["y"].tolist() == [12] * 4 + [38] * 6
-    assert user.viewer.layers["Positions"].symbol.tolist() == ["diamond", "disc", "diamond"]
+    assert user.viewer.layers["Positions"].symbol[3:].tolist() == ["diamond", "disc", "diamond"]
     user.key("Shift+D")
     assert user.ids == [1, 2]
 
@@ -93,7 +96,7 @@ def test_next_doubt_finds_a_jump_and_it_is_here_mends_it(user, pixels, paths):
     user.state.add_tracks(wrong, automatic=True)
     user.key("N")
     assert (user.state.selected, user.state.frame) == (0, 7)
-    assert "much longer" in user.message
+    assert "much longer" in user.dock.doubts.about.text()
     user.key("H")
     user.click(12.5, 17)
     assert user.state.tracks.query("track_id == 0")[["y", "x"]].to_numpy() == pytest.approx(
@@ -110,15 +113,15 @@ def test_back_returns_to_the_doubt_before_and_track_back_mends_the_start(user, p
     wrong.loc[(wrong["track_id"] == 0) & (wrong["frame"] < 4), "y"] += 12
     wrong.loc[(wrong["track_id"] == 1) & (wrong["frame"] >= 9), "y"] += 6
     user.state.add_tracks(wrong)
-    user.turn_to("Inspect")
-    buttons = user.dock.correct.buttons
-    place = buttons["next_doubt"].mapTo(user.dock, QPoint())
-    user.press(buttons["next_doubt"])
-    user.press(buttons["next_doubt"])
+    user.turn_to("Check")
+    buttons = user.dock.correct.buttons | user.dock.doubts.buttons
+    place = buttons["next"].mapTo(user.dock, QPoint())
+    user.press(buttons["next"])
+    user.press(buttons["next"])
     assert (user.state.selected, user.state.frame) == (1, 9)
-    assert buttons["next_doubt"].mapTo(user.dock, QPoint()) == place  # or Delete could come under the pointer
-    user.press(buttons["last_doubt"])
-    assert (user.state.selected, user.state.frame) == (0, 4) and not buttons["last_doubt"].isEnabled()
+    assert buttons["next"].mapTo(user.dock, QPoint()) == place  # or Delete could come under the pointer
+    user.press(buttons["last"])
+    assert (user.state.selected, user.state.frame) == (0, 4) and not buttons["last"].isEnabled()
 
     user.press(buttons["backward"])
     user.click(12, 16)
@@ -129,13 +132,12 @@ def test_back_returns_to_the_doubt_before_and_track_back_mends_the_start(user, p
 
 def test_table_plots_and_canvas_follow_one_another(user, pixels, paths):
     """The table's frames begin at 1, its rows are shuffled, and one of them has no x."""
-    user.sees_clouds = True
     user.show(pixels, scale=(0.5, 1, 1), units=("s", "pixel", "pixel"))
     first = paths["track_id"].map({0: 1, 1: 4, 2: 2})
     tracks = paths[paths["frame"] >= first].sample(frac=1, random_state=0)
     tracks.loc[(tracks["track_id"] == 0) & (tracks["frame"] == 5), "x"] = np.nan
     user.state.add_tracks(tracks)
-    user.turn_to("Inspect")
+    user.turn_to("Check")
     table, plots = user.dock.table, user.dock.plots
     assert len(user.viewer.layers["Tracks"].data) == len(tracks) - 1
     assert user.viewer.dims.nsteps[0] == 12
@@ -172,7 +174,7 @@ def test_table_plots_and_canvas_follow_one_another(user, pixels, paths):
     user.bench.movies.put_away()
     user.viewer.layers.remove(user.viewer.layers[0])
     user.key("U")
-    user.turn_to("Inspect")
+    user.turn_to("Check")
     user.go_to(0)
     click_row(user, list(table.model.ids).index(1))
     assert user.viewer.dims.point[0] == user.state.frame == 4
@@ -184,9 +186,10 @@ def test_a_drawn_box_is_followed_and_outlined(user, scene):
     rows = [(spot, t, y, x + t) for spot, (y, x) in enumerate(corners) for t in range(12)]
     user.show(render(pd.DataFrame(rows, columns=["track_id", "frame", "y", "x"]), scene).data)
     user.press(user.dock.track.follow)
+    assert not any(isinstance(layer, Shapes) for layer in user.viewer.layers)  # it would compile on this thread
     user.drag((15, 15), (33, 33))
     user.go_to(10)
-    assert "Box" not in user.viewer.layers and not user.dock.track.follow.isChecked()
+    assert not user.dock.track.follow.isChecked() and user.viewer.scene.camera.mouse_pan
     assert user.drawn("Outlines").mean(axis=0) == pytest.approx([10, 24, 34], abs=1)
     assert user.state.study.measures.loc[0, ["speed", "growth"]].tolist() == pytest.approx([1, 1], abs=0.2)
 
@@ -194,10 +197,55 @@ def test_a_drawn_box_is_followed_and_outlined(user, scene):
 def test_compare_shows_both_likelihoods_and_sets_the_bin_size(user, pixels):
     user.show(pixels)
     user.track(12, 14)
-    user.press(user.dock.track.compare)
-    dialog = user.dock.track.dialog
-    assert dialog.errors.plot.series[0].label == "SIR" and len(dialog.errors.plot.series) > 3
+    user.press(user.dock.spot.compare)
+    dialog = user.dock.spot.dialog
+    methods, verdicts = ([dialog.table.item(row, place).text() for row in range(6)] for place in (0, 4))
+    assert methods[0].startswith("SIR") and methods[1].startswith("pcSIR") and verdicts[1] == "✔ safe"
+    assert 0 < dialog.binned.plot.image.mean() < 0.5  # no blank rectangle
     assert dialog.exact.plot.image.shape == dialog.binned.plot.image.shape
     user.press(dialog.use)
     assert user.state.settings.bin_size == dialog.comparison.safe_bin_size
     assert user.ids == [0]
+
+
+def test_a_doubt_shows_its_rival_and_is_settled_with_one_key(user, scene, table):
+    rows = [(spot, t, 25 + way * abs(t - 5.5), 20.0 + t) for spot, way in enumerate((1, -1)) for t in range(12)]
+    tracks = table(rows, doubt=lambda rows: 0.5 * (rows["frame"] == 6) + 0.1 * (rows["frame"] == 11))
+    user.show(render(tracks, scene).data)
+    user.state.add_tracks(tracks)
+    user.turn_to("Check")
+    panel = user.dock.doubts
+    assert panel.summary.text() == "About 1 wrong link expected to remain. Go through the 1 likeliest."
+    for key, ends in ("9", [19.5, 30.5]), ("0", [25.5, 19.5, 30.5]), ("8", [30.5, 19.5]):
+        user.key("N")
+        assert panel.strip.scene.frames == [4, 5, 6, 7] and len(panel.strip.scene.rival) == 12
+        user.key(key)
+        assert user.state.tracks.groupby("track_id")["y"].last().tolist() == ends
+        if key != "8":
+            user.key("U")
+            panel._visited.clear()
+    assert "None stands out" in panel.summary.text() and user.state.tracks["checked"].sum() == 2
+
+
+def test_join_takes_a_click_on_any_part_of_a_trail(user, pixels, table):
+    user.show(pixels)
+    user.state.add_tracks(table([(0, 0, 10, 10), (0, 1, 10, 11), (1, 5, 30, 10), (1, 6, 30, 50)]))
+    user.click(10, 10)
+    user.key("J")
+    user.click(31, 30)
+    assert spans(user) == {0: (0, 6)}
+
+
+def test_the_scatter_selects_and_kept_bars_are_the_bright_ones(user, pixels, paths):
+    user.show(pixels)
+    user.state.add_tracks(paths[paths["frame"] < 4 + 4 * paths["track_id"]])
+    user.turn_to("Filter")
+    user.pick(user.dock.filter.measure, "Points")
+    user.type(user.dock.filter.low, "6")
+    grey, bright = user.dock.filter.view.plot.series
+    assert (grey.muted, grey.y.sum(), bright.muted, bright.y.sum()) == (True, 3, False, 2)
+    view = user.dock.scatter.view
+    assert user.dock.board.width() > 2 * user.dock.width() and view.isVisible()
+    user.qtbot.mouseClick(view.canvas.viewport(), Qt.MouseButton.LeftButton, pos=in_plot(view, 7))
+    user.wait()
+    assert user.state.selected == 1 and view.plot.series[2].x.tolist() == [7]

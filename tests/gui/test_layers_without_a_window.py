@@ -11,7 +11,6 @@ from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.gui.readouts import parsed, physical
 from napari_pctrack.gui.state import State
 from napari_pctrack.movie import Calibration, Movie
-from napari_pctrack.result import Belief
 from napari_pctrack.settings import SPECS, Settings
 
 FLAT = Placement.in_pixels(2)
@@ -57,17 +56,6 @@ def test_odd_ids_shuffled_rows_and_missing_values_still_draw(paths):
     later = layer.data[:, 1] > 0
     assert layer.features["quality"][later].tolist() == layer.data[later, -1].tolist()
     assert np.isfinite(layer.features).all(axis=None)
-
-
-def test_a_bin_is_drawn_over_the_pixels_that_it_spans():
-    size, bins = np.array([0.5, 2.0]), np.array([[4, 3], [5, 3]])
-    drawing = layer_data.bins(
-        Belief(np.zeros((1, 2)), np.ones(1), size, bins, bins * size, np.array([-np.inf, 3])), 7, FLAT
-    )
-    start, across = drawing["data"][0]
-    assert start + across / 2 == pytest.approx([7, 1.75, 6.5])  # y from 1.5 to 2, x from 5.5 to 7.5
-    assert (drawing["edge_width"], across[-1]) == pytest.approx(size * styles.BIN_FILL)
-    assert drawing["edge_color"] == pytest.approx(styles.LIKELIHOOD_COLOURS.map([0.0, 1.0]))
 
 
 def test_shapes_in_other_units_cover_the_right_pixels():

@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from napari.layers import Image
 from qtpy.QtWidgets import QDialogButtonBox
 
 from napari_pctrack.gui.panels.results import SAVE_FILTERS
@@ -16,17 +17,21 @@ def write(path, pixels, axes):
     return path
 
 
+def images(user):
+    return [layer for layer in user.viewer.layers if isinstance(layer, Image)]
+
+
 def test_doubtful_axes_are_noted_and_one_control_changes_them(user, pixels, tmp_path):
     user.open(write(tmp_path / "<b>cells.tif", np.stack([pixels, pixels], axis=1), "ZCYX"))
     panel = user.dock.movie
     assert "slices are read as time points" in panel.note.text()
-    assert panel.summary.text() == "12 frames of 50 × 64\n0.25 µm/px, 3 s/frame"
-    assert panel.axes.currentText() == "TCYX" and len(user.viewer.layers) == 2
+    assert panel.summary.text() == "12 frames of 50 × 64, 3 s/frame" and user.dock.track.pixel_size.text() == "0.25"
+    assert panel.axes.currentText() == "TCYX" and len(images(user)) == 2
     user.pick(panel.channel, "1")
     assert panel.width() < user.dock.width()
     assert user.state.movie.origin.channel == 1
     user.pick(panel.axes, "TZYX")
-    assert [layer.data.shape for layer in user.viewer.layers] == [(12, 2, 50, 64)]
+    assert [layer.data.shape for layer in images(user)] == [(12, 2, 50, 64)]
 
 
 def test_each_stage_position_keeps_its_own_tracks(user, pixels, tmp_path):
@@ -48,7 +53,7 @@ def test_movies_with_and_without_calibration_can_be_open_together(user, pixels, 
     assert str(user.viewer.layers.extent.units[-1]) == "pixel"
     user.pick(user.dock.movie.layer, "microns.tif")
     assert str(user.viewer.layers.extent.units[-1]) == "micrometer"
-    assert [layer.visible for layer in user.viewer.layers] == [True, False]
+    assert [layer.visible for layer in images(user)] == [True, False]
 
 
 def test_the_sliders_and_the_home_button_serve_the_movie_in_view(user, pixels, paths, tmp_path):
@@ -201,3 +206,5 @@ def test_a_batch_tracks_the_good_movie_and_reports_the_bad_one(user, pixels, pat
     user.qtbot.waitUntil(user.dock.batch.start.isEnabled, timeout=300_000)
     assert "1 done" in user.message and "1 failed" in user.message
     assert compare(read_tracks(tmp_path / "tracks" / "good.tracks.csv"), paths).found == 1
+    user._monkeypatch.setattr("qtpy.QtGui.QDesktopServices.openUrl", lambda _: True)
+    assert "bad is missing" in user.save(user.dock.batch.report, tmp_path / "report.html").read_text("utf-8")

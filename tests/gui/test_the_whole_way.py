@@ -25,11 +25,11 @@ def test_open_track_correct_undo_filter_measure_save_reopen_export(user, pixels,
     write_movie(pixels, tmp_path / "cells.tif")
     user.open(tmp_path / "cells.tif")
     assert not dock.tabs.isTabVisible(1)
-    user.type(dock.track.fields["particles"].edit, "300")
+    user.type(dock.spot.fields["particles"].edit, "300")
     user.press(dock.track.track_all)
     assert len(user.ids) == 3
 
-    user.turn_to("Inspect")
+    user.turn_to("Check")
     user.go_to(4)
     user.click(12, 16)
     user.press(dock.correct.buttons["trim_after"])
@@ -70,6 +70,7 @@ def test_open_track_correct_undo_filter_measure_save_reopen_export(user, pixels,
     assert len(points) == 24 and (points["intensity_0"] > 0).all()
     assert "µm<" in user.save(dock.export.figure, tmp_path / "figure.svg").read_text(encoding="utf-8")
     assert user.save(dock.ensemble.save, tmp_path / "speed.pdf").read_bytes().startswith(b"%PDF")
+    assert user.save(dock.export.video, tmp_path / "video.gif").read_bytes().startswith(b"GIF")
     user.press(dock.export.methods)
     assert "300" in QApplication.clipboard().text() and "Demirel" in QApplication.clipboard().text()
 

@@ -34,10 +34,9 @@ def test_track_all_keeps_clicked_tracks_and_replaces_its_own(user, pixels, paths
         assert user.ids == [0, 1, 2]
         assert user.state.tracks["x"][:12].tolist() == clicked["x"].tolist()
     assert compare(user.state.tracks, paths).found == 1
-    user.sees_clouds = True
     user.click(38, 20)
     assert len(user.ids) == 3
-    assert user.drawn("Particles").mean(axis=0) == pytest.approx([0, 38, 20], abs=1.5)
+    assert user.state.belief.position == pytest.approx([38, 20], abs=0.5)
 
 
 def test_track_all_like_these_needs_examples_and_leaves_out_other_spots(user, pixels):
@@ -54,6 +53,7 @@ def test_track_all_like_these_needs_examples_and_leaves_out_other_spots(user, pi
 def test_a_region_and_a_range_limit_the_preview_and_the_tracks(user, pixels):
     user.show(pixels)
     user.viewer.dims.set_current_step(0, 6)
+    user.press(user.dock.track.limits.toggleButton())
     user.press(user.dock.track.preview)
     assert len(user.drawn("Preview")) == 3
 
@@ -126,7 +126,7 @@ def test_the_dock_can_be_reopened_and_the_window_closed_during_a_run(stranger, p
 def test_the_dock_holds_every_setting_and_fits_a_small_screen(user):
     user.bench.movies.add(sample_layers("volume"))
     user.press(user.dock.track.track_all)
-    fields = user.dock.track.fields | user.dock.settings.fields
+    fields = user.dock.track.fields | user.dock.spot.fields | user.dock.settings.fields
     assert fields.keys() == SPECS.keys()
     assert all(one.toolTip() for one in fields.values())
     for tab in reversed(range(user.dock.tabs.count())):

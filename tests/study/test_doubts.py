@@ -22,16 +22,14 @@ def test_sure_tracks_and_no_tracks_raise_no_doubt(calm):
     assert rank_doubts(calm).empty and rank_doubts(no_tracks(3)).empty
 
 
-def test_doubts_come_worst_first_with_their_reasons(calm):
-    calm.loc[at(calm, 0, 5), "evidence"] = -1
+def test_the_filters_own_doubts_come_worst_first_and_add_up_to_the_errors_expected(calm):
+    calm.loc[at(calm, 0, 5), "doubt"] = 0.1
     calm.loc[at(calm, 1, 10, 11, 12), "dark"] = True
-    calm.loc[at(calm, 2, 20), "doubt"] = 0.5
-    calm.loc[at(calm, 2, 8), "ess"] = 1.2
-    calm.loc[at(calm, 0, 15), ["y_sd", "x_sd"]] = 0.7
+    calm.loc[at(calm, 1, 13) | at(calm, 2, 20), "doubt"] = 0.3, 0.5
     doubts = rank_doubts(calm)
-    assert doubts[["track_id", "frame"]].to_numpy().tolist() == [[2, 20], [1, 13], [0, 5], [2, 8], [0, 15]]
-    assert doubts["reason"].tolist() == [REASONS[name] for name in ("crossing", "gap", "faint", "few", "vague")]
-    assert doubts["other_track"][0] == 1
+    assert doubts[["track_id", "frame"]].to_numpy().tolist() == [[2, 20], [1, 13], [0, 5]]
+    assert doubts["score"].sum() == pytest.approx(0.9) and doubts["reason"][1] == REASONS["gap"]
+    assert doubts["other_track"].isna().all()  # none is near enough to have been meant
 
 
 def test_neighbouring_frames_and_both_sides_of_a_crossing_are_one_place(calm):

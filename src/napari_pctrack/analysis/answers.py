@@ -67,7 +67,7 @@ class Question:
         try:
             answer = self.find(evidence)
         except PctrackError as error:
-            return Answer(str(error))
+            answer = Answer(str(error))
         return replace(answer, sentence=f"{partial_caution(evidence.tracks)} {answer.sentence}".strip())
 
 
@@ -141,7 +141,9 @@ def _populations(evidence: Evidence) -> Answer:
         )
         sentence = f"The slowest state has {estimate.in_words('%')} of the steps. D of the {len(table)} states: {each}."
     else:
-        sentence = f"There is one population, with D = {speeds[0].in_words(unit)}, and so no share to give."
+        sentence = f"There is one population, with D = {speeds[0].in_words(unit)}."
+        if 2 * speeds[0].value * evidence.units.frame < found.error**2:
+            sentence += " Its steps are smaller than the localisation error, so all may be bound."
     bars = histogram(found.jumps[found.jumps <= np.quantile(found.jumps, 0.998)] if len(found.jumps) else [])
     lengths, scale = np.linspace(0, bars.x[-1], 200), len(found.jumps) * np.diff(bars.x)[0]
     spreads = found.spreads[..., None]

@@ -36,7 +36,6 @@ class Plot:
     image: np.ndarray | None = None  # (y, x), under the series
     extent: tuple[float, float, float, float] = (0, 1, 0, 1)  # of the image: left, right, first row's edge, last row's
     frame_width: float | None = None  # where x is the movie's time: x / frame_width is the frame
-    logarithmic: bool = False  # x
     downward: bool = False  # y, as in a picture
 
     @property
@@ -96,12 +95,18 @@ def kept_distribution(measures: pd.DataFrame, kept: pd.DataFrame, name: str, uni
     plot = distribution(measures, name, units)
     every = plot.series[0]
     bright = replace(every, y=np.histogram(kept[name].dropna().clip(every.x[0], every.x[-1]), every.x)[0])
-    return replace(plot, title=f"{len(kept):,} of {len(measures):,} tracks kept", series=[replace(every, muted=True), bright])
+    return replace(
+        plot, title=f"{len(kept):,} of {len(measures):,} tracks kept", series=[replace(every, muted=True), bright]
+    )
 
 
 def scatter(measures: pd.DataFrame, kept: np.ndarray, across: str, up: str, selected: int | None, units: Units) -> Plot:
     """A dot for each track: grey if hidden, and in another colour if selected."""
-    x, y, chosen = measures[across].to_numpy(float), measures[up].to_numpy(float), measures["track_id"].to_numpy() == selected
+    x, y, chosen = (
+        measures[across].to_numpy(float),
+        measures[up].to_numpy(float),
+        measures["track_id"].to_numpy() == selected,
+    )
     known = np.isfinite(x) & np.isfinite(y)
     groups = (~kept, True), (kept, False), (chosen, False)
     series = [Series("points", x[rows & known], y[rows & known], muted=muted) for rows, muted in groups]

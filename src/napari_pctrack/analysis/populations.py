@@ -31,6 +31,7 @@ class Populations:
     jumps: np.ndarray  # the lengths of the steps from one frame to the next
     spreads: np.ndarray  # for each state and some quantiles of the stated error: such a step's variance on one axis
     seen: np.ndarray  # each state's share of the steps, before any allowance for depth
+    error: float  # of a usual position, along one axis
     caution: str
 
 
@@ -76,7 +77,14 @@ def populations(
     single = np.abs(steps.elapsed - 1) < 0.5
     noise = np.quantile(steps.errors.sum(axis=1), np.linspace(0.05, 0.95, 10)) * model.error**2
     spreads = (np.sort(model.variances)[:, None] * (1 - 2 * model.blur) + noise) * steps.scale**2
-    return Populations(table, np.hypot(*steps.moves[single].T) * steps.scale, spreads, seen, smoothing_caution(points))
+    return Populations(
+        table,
+        np.hypot(*steps.moves[single].T) * steps.scale,
+        spreads,
+        seen,
+        model.error * steps.scale,
+        smoothing_caution(points),
+    )
 
 
 def _choose(steps: Steps) -> Switching:

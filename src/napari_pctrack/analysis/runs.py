@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from napari_pctrack.analysis.points import as_measured
+from napari_pctrack.analysis.points import as_measured, smoothing_caution
 from napari_pctrack.analysis.units import units_of
 from napari_pctrack.kernels.jit import kernel
 from napari_pctrack.movie import Calibration
@@ -14,7 +14,7 @@ _PIECE_COST = 2.0  # log odds against any new piece
 _RUN_COST = 3.0, 2.5  # more against a run: a base, and for each axis. Random walks then run under 0.5% of the time
 _PRIOR_STEPS = 4.0  # degrees of freedom with which a piece's scatter leans on its track's
 _CHI_MEDIANS = {2: 1.386, 3: 2.366}  # of a squared length, in variances along one axis
-_MOST_MEMORY = 0.9  # of the correlation between steps, for tracks that were smoothed very much
+_MOST_BLUR, _MOST_SMOOTHING = 0.25, 0.9  # the correlation between steps that each can cause
 
 
 def find_runs(tracks: pd.DataFrame, calibration: Calibration | None = None) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def find_runs(tracks: pd.DataFrame, calibration: Calibration | None = None) -> p
         (times[later] - times[later - 1]) / units.frame,
         ids[later],
     )
-    pieces = _pieces(moves, np.maximum(elapsed, 1e-3), owner)
+    pieces = _pieces(moves, np.maximum(elapsed, 1e-3), owner, smoothed=bool(smoothing_caution(points)))
     sums = np.vstack([np.zeros(moves.shape[1]), moves.cumsum(axis=0)])
     nets = sums[pieces[:, 1]] - sums[pieces[:, 0]]
     # A curved run is several pieces. One that turns back is a new run.
@@ -46,7 +46,7 @@ def find_runs(tracks: pd.DataFrame, calibration: Calibration | None = None) -> p
     )
 
 
-def _pieces(moves: np.ndarray, elapsed: np.ndarray, owner: np.ndarray) -> np.ndarray:
+def _pieces(moves: np.ndarray, elapsed: np.ndarray, owner: np.ndarray, smoothed: bool) -> np.ndarray:
     """Rows (first step, step after the last) of the straight pieces."""
     if not len(moves):
         return np.empty((0, 2), int)
@@ -70,8 +70,8 @@ def _pieces(moves: np.ndarray, elapsed: np.ndarray, owner: np.ndarray) -> np.nda
     # Motion blur and smoothing make neighbouring steps alike, so that a random walk looks straighter.
     lively = far.notna() & (scatter >= np.mean(scatter))
     likeness = 1 - (near / scatter)[lively].median() / ((far / scatter)[lively].median() + 1e-9)
-    memory = np.clip(np.nan_to_num(likeness), 0, _MOST_MEMORY)
-    cost = (_RUN_COST[0] + _RUN_COST[1] * dims) * (1 + memory) / (1 - memory)
+    memory = np.clip(np.nan_to_num(likeness), 0, _MOST_SMOOTHING if smoothed else _MOST_BLUR)
+    cost = (_RUN_COST[0] + _RUN_COST[1] * dims) * (1 + 2 * memory / (1 - memory * smoothed))
     freedom = (_PRIOR_STEPS + dims * np.arange(_LONGEST + 1)) / 2
     constants = gammaln(_PRIOR_STEPS / 2) - gammaln(freedom)
     return _partition(moves, elapsed, owner, scatter, cost, freedom, constants)

@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     check_video(args.out, args.rate)
     given, project = options.calibration_from(args), read_project(args.tracks) if is_project(args.tracks) else None
     movie = options.movie_from(args, args.movie) if args.movie else None
-    found = options.tracks_from(args, given.filled_from(movie and movie.calibration))
+    found = options.tracks_from(args, given.filled_from(movie.calibration if movie else None))
     if movie is None and project and project.movie:
         movie = open_project_movie(project.movie)
     elif movie is None and found.movie:

@@ -6,6 +6,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 FIGURES = {".png": "PNG picture", ".svg": "SVG drawing", ".pdf": "PDF document"}
+VIDEOS = {".mp4": "MP4 video", ".gif": "GIF animation"}
 
 
 def ask_where(parent: QWidget, title: str, suggestion: Path, kinds: Mapping[str, str]) -> Path | None:

@@ -1,19 +1,27 @@
 """The dock: tabs of small panels, over one status line."""
 
+from contextlib import suppress
+
 from napari import Viewer
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QHideEvent, QKeyEvent
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtGui import QHideEvent, QKeyEvent, QShowEvent
+from qtpy.QtWidgets import QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
+from napari_pctrack.gui.panels.answers import AnswerPanel
 from napari_pctrack.gui.panels.batch import BatchPanel
+from napari_pctrack.gui.panels.board import Board
+from napari_pctrack.gui.panels.cautions import CautionsPanel
 from napari_pctrack.gui.panels.correct import CorrectPanel
+from napari_pctrack.gui.panels.doubts import DoubtsPanel
 from napari_pctrack.gui.panels.export import ExportPanel
+from napari_pctrack.gui.panels.filter_view import FilterView
 from napari_pctrack.gui.panels.filters import FilterPanel
 from napari_pctrack.gui.panels.measure import CalibrationPanel, EnsemblePanel
 from napari_pctrack.gui.panels.movie import MoviePanel
 from napari_pctrack.gui.panels.parts import left_to_napari
 from napari_pctrack.gui.panels.recovery import RecoveryPanel
 from napari_pctrack.gui.panels.results import ResultsPanel
+from napari_pctrack.gui.panels.scatter import ScatterPanel
 from napari_pctrack.gui.panels.settings import SettingsPanel
 from napari_pctrack.gui.panels.status import StatusPanel
 from napari_pctrack.gui.panels.table import TablePanel
@@ -21,7 +29,7 @@ from napari_pctrack.gui.panels.track import TrackPanel
 from napari_pctrack.gui.panels.track_plots import TrackPlotsPanel
 from napari_pctrack.gui.workbench import Workbench
 
-WIDTH = 360  # leaves napari's canvas half of a 1366 px screen
+WIDTH = 366  # leaves napari's canvas half of a 1366 px screen
 
 
 class Page(QScrollArea):
@@ -34,18 +42,26 @@ class Dock(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self.bench = bench = Workbench.of(napari_viewer)
-        self.movie, self.track, self.results = MoviePanel(bench), TrackPanel(bench), ResultsPanel(bench)
+        self.movie, self.track, self.cautions = MoviePanel(bench), TrackPanel(bench), CautionsPanel(bench)
+        self.spot, self.results = FilterView(bench), ResultsPanel(bench)
+        self.doubts, self.correct = DoubtsPanel(bench, self), CorrectPanel(bench, self)
+        self.table, self.plots = TablePanel(bench), TrackPlotsPanel(bench)
+        self.filter, self.scatter = FilterPanel(bench), ScatterPanel(bench)
+        self.answer, self.calibration, self.ensemble = AnswerPanel(bench), CalibrationPanel(bench), EnsemblePanel(bench)
+        self.export, self.recovery = ExportPanel(bench, self.answer.answered), RecoveryPanel(bench)
         self.settings, self.batch, self.status = SettingsPanel(bench), BatchPanel(bench), StatusPanel(bench)
-        self.table, self.correct, self.plots = TablePanel(bench), CorrectPanel(bench, self), TrackPlotsPanel(bench)
-        self.filter, self.calibration, self.ensemble = FilterPanel(bench), CalibrationPanel(bench), EnsemblePanel(bench)
-        self.export, self.recovery = ExportPanel(bench), RecoveryPanel(bench)
 
+        self.board = Board(bench.window)
+        self.board.add_page("Check", self.table, self.plots)
+        self.board.add_page("Filter", self.filter.view, self.scatter)
+        self.board.add_page("Measure", self.answer.view, self.ensemble)
+        self.destroyed.connect(self.board.deleteLater)
         self.tabs = QTabWidget()
-        self.add_tab("Track", self.movie, self.track, self.results)
+        self.add_tab("Track", self.movie, self.track, self.cautions, self.spot, self.results)
         self._result_tabs = (
-            self.add_tab("Inspect", self.correct, self.table, self.plots),  # on top, no message can shift the buttons
+            self.add_tab("Check", self.doubts, self.correct),
             self.add_tab("Filter", self.filter),
-            self.add_tab("Measure", self.calibration, self.ensemble, self.export),
+            self.add_tab("Measure", self.answer, self.calibration, self.export),
         )
         self.add_tab("Settings", self.settings)
         self.add_tab("Batch", self.batch)
@@ -56,15 +72,17 @@ class Dock(QWidget):
         layout.addWidget(self.status)
         self.setMinimumWidth(WIDTH)
         bench.state.events.tracks.connect(self._offer_tabs)
+        self.tabs.currentChanged.connect(self._turn_board)
         self._offer_tabs()
 
     def add_tab(self, title: str, *panels: QWidget) -> int:
         page = QWidget()
         layout = QVBoxLayout(page)
         layout.setContentsMargins(6, 4, 6, 4)
+        layout.setSpacing(4)
         for panel in panels:
-            layout.addWidget(panel, stretch=panel.sizePolicy().verticalPolicy() == QSizePolicy.Policy.Expanding)
-        layout.addStretch(0)
+            layout.addWidget(panel)
+        layout.addStretch(1)  # all stays at the top, so that no message moves a button
         scroll = Page()
         scroll.setWidget(page)
         scroll.setWidgetResizable(True)
@@ -84,6 +102,15 @@ class Dock(QWidget):
             if self.tabs.isTabVisible(tab) != some:
                 self.tabs.setTabVisible(tab, some)
 
+    def _turn_board(self) -> None:
+        self.board.turn_to(self.tabs.tabText(self.tabs.currentIndex()) if self.isVisible() else None)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._turn_board()
+
     def hideEvent(self, event: QHideEvent | None) -> None:
         if event and not event.spontaneous():  # closed, not just minimised with the window
-            self.bench.state.clicking, self.bench.state.tool = False, None
+            state = self.bench.state
+            state.clicking, state.boxing, state.tool = False, False, None
+            with suppress(RuntimeError):  # the window has taken it along
+                self.board.turn_to(None)

@@ -13,6 +13,7 @@ from napari_pctrack.gui.dock import Dock
 from napari_pctrack.io.movies.formats import open_movie
 from napari_pctrack.io.projects.project_file import is_project, read_project
 
+DOCK_NAME = "Track spots (pcTrack)"
 ROOMY = QSize(1500, 950)
 TITLE_BAR = 30  # px
 
@@ -49,6 +50,10 @@ def _new_viewer() -> napari.Viewer:
 
 
 def open_dock(viewer: napari.Viewer) -> Dock:
-    dock = viewer.window.add_plugin_dock_widget("napari-pctrack")[1]
+    """The one that is there, or a new one under the name by which the Plugins menu knows it."""
+    dock = viewer.window.dock_widgets.get(DOCK_NAME)
+    if dock is None:
+        viewer.window.add_dock_widget(dock := Dock(viewer), name=DOCK_NAME)
+    dock.parentWidget().show()
     QApplication.processEvents()  # the canvas has its final size only after this
     return dock

@@ -1,6 +1,7 @@
 """Numbers as the dock words them, and typed text as numbers."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from napari_pctrack.gui.state import Activity
 from napari_pctrack.movie import Calibration, Movie
 from napari_pctrack.result import Effort
-from napari_pctrack.settings import Settings, Spec
+from napari_pctrack.settings import SPECS, Settings, Spec
 from napari_pctrack.simulate import Score
+from napari_pctrack.study.methods import setting_in_words
 
 CHOICE_LABELS = {"pcsir": "pcSIR", "sir": "SIR", "imh": "IMH", "brownian": "Brownian", True: "yes", False: "no"}
 
@@ -61,26 +63,39 @@ def physical(value: Any, unit: str, calibration: Calibration, dims: int) -> str:
 
 
 def describe_movie(movie: Movie, calibration: Calibration) -> str:
-    size = f"{calibration.pixel_size:.4g} µm/px" if calibration.pixel_size else "pixel size unknown"
     interval = f"{calibration.frame_interval:.4g} s/frame" if calibration.frame_interval else "interval unknown"
     depth = f", slices {calibration.z_step:.4g} µm" if calibration.z_step and len(movie.shape) == 4 else ""
-    return f"{len(movie):,} frames of {' × '.join(map(str, movie.shape[1:]))}\n{size}{depth}, {interval}"
+    return f"{len(movie):,} frames of {' × '.join(map(str, movie.shape[1:]))}{depth}, {interval}"
 
 
-def describe_learned(learned: Settings, calibration: Calibration) -> str:
-    def length(value: Any) -> str:
-        across = float(np.ravel(value)[-1])
-        microns = physical(across, "px", calibration, 2)
-        return f"{across:.2g} px" + (f" ({microns})" if microns else "")
+def describe_learned(given: Settings, learned: Settings, calibration: Calibration) -> str:
+    """What was typed is not called learned."""
 
-    parts = []
-    if learned.spot_sigma:
-        parts.append(f"{'dark spots' if learned.dark_spots else 'spot'} σ {length(learned.spot_sigma)}")
-    if learned.step_size:
-        parts.append(f"steps {length(learned.step_size)}")
-    if learned.motion:
-        parts.append(rounded(learned.motion))
-    return f"Learned: {', '.join(parts)}." if parts else ""
+    def across(name: str, unit: str) -> str:
+        value = float(np.ravel(learned[name])[-1])
+        return physical(value, unit, calibration, 2) or f"{value:.2g} {unit}"
+
+    parts = {
+        "dark_spots": "dark spots" * bool(learned.dark_spots),
+        "motion": f"{rounded(learned.motion)} motion" if learned.motion else "",
+        "step_size": f"steps {across('step_size', 'px')}" if learned.step_size and learned.motion != "directed" else "",
+        "speed": f"runs {across('speed', 'px/frame')}" if learned.speed and learned.motion != "brownian" else "",
+    }
+    found = [text for name, text in parts.items() if text and given[name] is None]
+    return f"Learned: {', '.join(found)}." if found else ""
+
+
+def describe_typed(settings: Settings, calibration: Calibration, names: Iterable[str] | None = None) -> str:
+    """The named settings, or those that are not at their defaults."""
+    names = [name for name, spec in SPECS.items() if settings[name] != spec.default] if names is None else names
+    return ", ".join(f"{SPECS[name].label} {setting_in_words(name, settings, calibration)}" for name in names)
+
+
+def describe_change(before: Effort, now: Effort, moved: float, errors: tuple[float, float] | None) -> str:
+    times = " → ".join(f"{1000 * effort.seconds:,.0f}" for effort in (before, now))
+    looks = " → ".join(_short(effort.likelihoods) for effort in (before, now))
+    effect = "error {:.2f} → {:.2f} px".format(*errors) if errors else f"the track moved {moved:.2f} px"
+    return f"Before → now: {times} ms, {looks} likelihoods, {effect}."
 
 
 def describe_effort(effort: Effort) -> str:
@@ -90,9 +105,12 @@ def describe_effort(effort: Effort) -> str:
     return f"{work}{ratio}, {_time(effort.seconds)}"
 
 
-def describe_score(score: Score) -> str:
+def describe_score(score: Score, of_all: bool) -> str:
+    """Only a search for all spots can miss some."""
     if not score.found:
         return "No track follows a true one."
+    if not of_all:
+        return f"Truth: {score.correct:.0%} of the points are right, error {score.rmse:.2f} px"
     return f"Truth: {score.found:.0%} found, {1 - score.correct:.0%} false, error {score.rmse:.2f} px"
 
 

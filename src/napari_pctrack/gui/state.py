@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from psygnal import SignalGroupDescriptor
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui.document import Document
+from napari_pctrack.gui.document import Document, Origins
 from napari_pctrack.movie import Calibration, Movie
 from napari_pctrack.regions.outlines import outlines
 from napari_pctrack.result import Belief, Effort
@@ -22,6 +22,7 @@ from napari_pctrack.study.project import MovieReference, Project
 from napari_pctrack.study.study import Study
 from napari_pctrack.table import axes_of, no_tracks
 
+DIAMETER = 2.83  # of a spot, in widths: that of the disc which looks most like it, as in TrackMate
 USUAL_SIGMA = 1.5  # px: serves until the spots' width is learned
 
 
@@ -46,8 +47,10 @@ class State:
 
     events: ClassVar[SignalGroupDescriptor] = SignalGroupDescriptor(
         equality_operators={
-            **dict.fromkeys(("movie", "truth", "tracks", "live", "belief", "preview", "message"), operator.is_),
-            **dict.fromkeys(("project", "passing"), operator.is_),
+            **dict.fromkeys(
+                ("movie", "truth", "tracks", "live", "belief", "clouds", "preview", "message"), operator.is_
+            ),
+            **dict.fromkeys(("project", "passing", "origins", "box"), operator.is_),
             "region": np.array_equal,
         }
     )
@@ -61,10 +64,15 @@ class State:
     region: np.ndarray | None = None  # a mask of where to track
     clicking: bool = False
     previewing: bool = False
+    all_clouds: bool = False  # are drawn on the movie
+    sizing: bool = False  # the spot's diameter is being typed
+    boxing: bool = False  # a drag draws a box to follow
+    box: np.ndarray | None = None  # its corners (y, x) meanwhile
     tool: str | None = None  # the correction that waits for a click
 
-    # These five mirror the study. Change them through set_tracks, update, undo and redo.
+    # These six mirror the document. Change them through set_tracks, update, undo and redo.
     project: Project | None = None
+    origins: Origins = field(default_factory=Origins)
     calibration: Calibration = field(default_factory=Calibration)
     colour_by: str | None = None  # a measure
     passing: pd.DataFrame = field(default_factory=lambda: no_tracks(2))  # the tracks that the filters let through
@@ -73,6 +81,7 @@ class State:
     live: pd.DataFrame | None = None  # during a run: the table as it would be if the run ended now
     selected: int | None = None
     belief: Belief | None = None  # of the selected track in this frame
+    clouds: np.ndarray | None = None  # of all tracks: rows ([z,] y, x, weight)
     preview: pd.DataFrame | None = None  # spots around this frame
 
     effort: Effort | None = None  # of the last run
@@ -84,6 +93,10 @@ class State:
         self._key: Hashable = None
         self._shelf: dict[Hashable, Document] = {}
         self.document = Document(Project(self.tracks))
+        self.events.settings.connect(self._keep_settings)
+
+    def _keep_settings(self) -> None:
+        self.document.settings = self.settings
 
     @property
     def documents(self) -> list[Document]:
@@ -96,7 +109,7 @@ class State:
 
     @property
     def automatic(self) -> frozenset[int]:
-        return self.document.automatic
+        return self.document.origins.automatic
 
     @property
     def examples(self) -> pd.DataFrame:
@@ -144,9 +157,8 @@ class State:
             for held, document in self._shelf.items()
             if held == key or (held is document and waits_for_it(document))
         ]
-        self.document, *others = [self._shelf.pop(held) for held in reversed(keys)] or [
-            Document(Project(no_tracks(dims)))
-        ]
+        fresh = Document(Project(no_tracks(dims), self.settings if self._key is None else Settings()))
+        self.document, *others = [self._shelf.pop(held) for held in reversed(keys)] or [fresh]
         for other in others:
             self.set_tracks(edits.append(self.study.tracks, other.study.tracks), "Add earlier tracks")
         project = self.study.project
@@ -155,17 +167,19 @@ class State:
         if (project.movie, project.calibration) != (reference, calibration):
             self.study.update(movie=reference, calibration=calibration)
         self._key, self.truth, self.effort, self.selected, self.study.movie = key, truth, None, None, movie
-        self.settings = replace(self.settings, first_frame=0, last_frame=None)
-        self._publish()
+        self.settings = self.document.settings
+        self.publish()
         self.movie = movie
 
     def close(self) -> None:
         """Let go of the movie. Its tracks stay, so that they can still be saved."""
         self.study.movie = self.tool = None
-        self.movie = self.learned = self.region = self.belief = self.preview = None
-        if self.tracks.empty:
+        self.movie = self.learned = self.region = self.belief = self.clouds = self.preview = None
+        if self.tracks.empty and self._key is not None:
+            self._shelf[self._key] = self.document  # for its settings, and for a run that is under way
             self._key, self.truth, self.document = None, None, Document(Project(self.tracks))
-            self._publish()
+            self.settings = self.document.settings
+            self.publish()
 
     def resume(self, project: Project) -> None:
         """Take up a project of the open movie, or of none. Undo brings back unsaved tracks that it displaces."""
@@ -178,62 +192,42 @@ class State:
         else:
             self.document = Document(project)
             self.study.movie = self.movie
-        automatic = project.view.get("automatic")
-        self.document.mark_automatic(
-            [n for n in automatic if isinstance(n, int)] if isinstance(automatic, list) else ()
-        )
+        self.document.take_origins_from(project)
         self.settings, self.effort, self.selected = project.settings, None, None
-        self._publish()
+        self.publish()
 
     def set_tracks(self, tracks: pd.DataFrame, label: str = "Edit", automatic: Collection[int] | None = None) -> None:
-        """Change the table, as one step that can be undone. Track all leaves alone what was changed by hand."""
-        before = self.automatic
-        if change := self.study.apply(tracks, label):
-            self.document.mark_automatic(
-                before.difference(change.track_ids.tolist()) if automatic is None else automatic
-            )
-            self._publish()
+        self.document.set_tracks(tracks, label, automatic)
+        self.publish()
+
+    def add_tracks(self, new: pd.DataFrame, automatic: bool = False, label: str = "Add tracks") -> list[int]:
+        ids = self.document.add_tracks(new, (), automatic, label)
+        self.publish()
+        return ids
 
     def update(self, **fields: Any) -> None:
         """Set the project's calibration, filters, drift or view."""
         self.study.update(**fields)
-        self._publish()
+        self.publish()
 
     def undo(self) -> Change | None:
         change = self.study.undo()
-        self._publish()
+        self.publish()
         return change
 
     def redo(self) -> Change | None:
         change = self.study.redo()
-        self._publish()
+        self.publish()
         return change
-
-    def with_tracks(self, new: pd.DataFrame, replacing: Collection[int] = ()) -> tuple[pd.DataFrame, list[int]]:
-        """The table with more tracks, and their ids in it: their own, unless one of those is taken."""
-        kept = edits.delete(self.tracks, replacing)
-        if axes_of(new) != axes_of(kept) and (len(kept) or self.movie is not None):
-            raise PctrackError(
-                f"These tracks are {len(axes_of(new))}D, but what is open is {len(axes_of(kept))}D. "
-                "Open the movie that they belong to."
-            )
-        table = edits.append(kept, new)
-        return table, np.setdiff1d(table["track_id"].unique(), kept["track_id"].unique()).tolist()
-
-    def add_tracks(
-        self, new: pd.DataFrame, replacing: Collection[int] = (), automatic: bool = False, label: str = "Add tracks"
-    ) -> list[int]:
-        table, ids = self.with_tracks(new, replacing)
-        self.set_tracks(table, label, self.automatic.difference(replacing).union(ids if automatic else ()))
-        return ids
 
     def _shelve(self) -> None:
         """Work that has had no movie is its own key."""
         if len(self.tracks):
             self._shelf[self._key or self.document] = self.document
 
-    def _publish(self) -> None:
-        project = self.study.project
+    def publish(self) -> None:
+        """Tell the panels and layers what has changed in the document."""
+        project, self.origins = self.study.project, self.document.origins
         if project is self.project:
             return
         if self.selected is not None and not (project.tracks["track_id"] == self.selected).any():

@@ -15,6 +15,7 @@ from napari_pctrack.gui.actions.corrections import Corrections
 from napari_pctrack.gui.actions.imports import Imports
 from napari_pctrack.gui.actions.projects import Projects
 from napari_pctrack.gui.actions.runs import Runs
+from napari_pctrack.gui.actions.trials import Trials
 from napari_pctrack.gui.canvas.movies import Movies
 from napari_pctrack.gui.canvas.overlays import Overlays
 from napari_pctrack.gui.canvas.view import View
@@ -27,7 +28,7 @@ from napari_pctrack.io.tracks.formats import write_tracks
 class Workbench(QObject):
     def __init__(self, viewer: Viewer, window: Any) -> None:
         super().__init__(window)
-        self.viewer, self.state, self._window = viewer, State(), window
+        self.viewer, self.state, self.window = viewer, State(), window
         self.files = TaskThread(self)  # a thread of its own, so that opening and saving never wait for the engine
         self._engine = TaskThread(self)
         self.runs = Runs(self.state, self._engine)
@@ -35,11 +36,14 @@ class Workbench(QObject):
         self.view = View(viewer, self.state, self.movies)
         self.overlays = Overlays(viewer, self.state, self.movies, self)
         self.corrections = Corrections(self.state, self.runs)
-        self.boxes = Boxes(viewer, self.state, self.movies, self.runs, self)
+        self.boxes = Boxes(viewer, self.state, self.movies, self.runs)
+        self.trials = Trials(self.state, self.runs)
+        self.movies.closing.connect(self.runs.abandon)
+        self.runs.searched.connect(self.view.reveal_tracks)
         self.projects = Projects(self.state, self.movies, self.runs, self.files, window)
         self._clicks = Clicks(viewer, self.state, self.movies, self.runs, self.corrections)
-        self.state.events.tool.connect(self._free_the_mouse)
-        self.state.events.clicking.connect(self._free_the_mouse)
+        for name in "tool", "clicking", "boxing":
+            self.state.events[name].connect(self._free_the_mouse)
         self.refreshes = QTimer(self)  # panels catch up with the state when it fires
         self.refreshes.setSingleShot(True)
         viewer.layers.events.removing.connect(self._enter_canvas_context)
@@ -54,7 +58,7 @@ class Workbench(QObject):
     @property
     def idle(self) -> bool:
         """Nothing is left to compute or to draw."""
-        working = self._engine.pending or self.files.pending or self.imports.busy or self.boxes.busy
+        working = self._engine.pending or self.files.pending or self.imports.busy or self.movies.busy
         working = working or self.refreshes.isActive()
         return not working and self.overlays.current
 
@@ -74,7 +78,11 @@ class Workbench(QObject):
         """Write in the background. Then say what was saved, what the filters left out, and the writer's notes."""
         state = self.state
         saved = f"Saved {what} to {path.name}.", state.study.left_out() if filtered else ""
-        self.files.run(write, lambda notes: state.say(*filter(None, saved), *notes or ()), state.complain)
+        self.files.run(
+            write,
+            lambda notes: state.say(*filter(None, saved), *(n for n in notes or () if n not in saved[1])),
+            state.complain,
+        )
 
     def save_tracks(self, path: Path, format: str | None = None) -> None:
         state = self.state
@@ -84,8 +92,9 @@ class Workbench(QObject):
     def _free_the_mouse(self, wanted: object) -> None:
         if wanted and (active := self.viewer.layers.selection.active):
             active.mode = "pan_zoom"  # a drawing tool would take the click
+            self.viewer.scene.camera.mouse_pan = not self.state.boxing
 
     def _enter_canvas_context(self) -> None:
         """napari frees a removed layer's buffers in whichever OpenGL context is current. In Qt's own, Mesa crashes."""
-        if canvas := self._window.centralWidget().findChild(QOpenGLWidget):
+        if canvas := self.window.centralWidget().findChild(QOpenGLWidget):
             canvas.makeCurrent()

@@ -18,14 +18,13 @@ from napari_pctrack.io.extras import require
 from napari_pctrack.io.figures import TRACK_COLOURS, bar_length
 from napari_pctrack.movie import Calibration, Movie
 
-VIDEOS = {".mp4": "MP4 video", ".gif": "GIF animation"}
 MOST_GIF_FRAMES = 400  # which are all in memory at once
 _SIZES = 640, 1920  # px on the longer side
 _TAIL, _RING, _TEXT = 20, 7, 18  # frames; px; px
 
 
 def check_video(path: str | os.PathLike[str], rate: float = 10) -> None:
-    if Path(path).suffix.lower() not in VIDEOS:
+    if Path(path).suffix.lower() not in (".mp4", ".gif"):
         raise PctrackError(f"A video cannot be saved as {Path(path).name}. End its name in .mp4 or .gif.")
     if not 0.1 <= rate <= 120:
         raise PctrackError(f"A video cannot have {rate} frames a second. Use 0.1 to 120.")

@@ -86,7 +86,7 @@ def compare_methods(
     sizes = sorted(set(sizes) or 2.0 ** (np.round(np.log2(uncertainty)) + np.arange(5)), reverse=True)
     comparison = replace(
         comparison,
-        error_label="Distance from SIR with many particles (px)" if true is None else "Error (px)",
+        error_label="Off the exact track (px)" if true is None else "Error (px)",
         frame=int(own.frame.iloc[shown]),
         **_pictures(Filter.at(spots[shown], 0), scenes[shown], setup.model, sizes, uncertainty),
     )
@@ -171,7 +171,7 @@ def _true_path(truth: pd.DataFrame | None, own: pd.DataFrame, path: np.ndarray) 
 def _pictures(spot: Filter, scene: Scene, model: Model, sizes: list[float], uncertainty: float) -> dict[str, Any]:
     """Fig. 2 of the pcSIR paper: the likelihood, and its value at the centre of each bin."""
     x, y, z = map(float, spot.position)
-    reach = max(4 * uncertainty, 0.4 * sizes[0])
+    reach = max(4 * uncertainty, 0.7 * sizes[0])
     shape, level = shape_of(spot, model), float(spot.level)
     samples = np.array([[x], [y]]) + reach * ((np.arange(_PICTURE) + 0.5) * 2 / _PICTURE - 1)
 

@@ -103,9 +103,10 @@ def test_the_belief_holds_the_spot_and_each_dummy_lies_in_its_bin(film):
     belief = tracker.belief(tracks, 3, 10)
     assert len(belief.particles) <= 5000 and tracker.belief(tracks, 4, 10) is None
     np.testing.assert_allclose(np.average(belief.particles, axis=0, weights=belief.weights), DRIFTING[10], atol=0.3)
-    np.testing.assert_allclose(belief.dummies[belief.log_likelihoods.argmax()], DRIFTING[10], atol=0.4)
+    np.testing.assert_allclose(belief.position, DRIFTING[10])
+    assert belief.count == 1_000_000
     occupied = {tuple(cell) for cell in np.floor((belief.particles + 0.5) / (0.2, 0.1)).astype(int)}
-    assert len(occupied ^ {tuple(cell) for cell in belief.bins}) <= 2  # rounding, on a bin's edge
+    assert len(occupied - {tuple(cell) for cell in belief.bins}) <= 2  # rounding, on a bin's edge
 
 
 def test_refining_moves_rough_tracks_onto_their_spots_and_loses_no_point(film):

@@ -29,7 +29,8 @@ class Clicks:
 
     def _pressed(self, _: ViewerModel, event: Any) -> Iterator[None]:
         active = self._viewer.layers.selection.active
-        if event.button != 1 or event.modifiers or (active is not None and active.mode != "pan_zoom"):
+        drawing = self._state.boxing or (active is not None and active.mode != "pan_zoom")
+        if event.button != 1 or event.modifiers or drawing:
             return  # the click is meant for a drawing tool
         pressed_at, world, direction = np.array(event.pos), event.position, event.view_direction
         yield
@@ -46,7 +47,9 @@ class Clicks:
                 self._state.complain(error)
             return
         if self._state.tool:
-            self._corrections.clicked(start, self._track_near(start, but=self._state.selected))
+            near = self._track_near(start, but=self._state.selected)
+            on_trail = self._trail_near(start) if near is None and self._state.tool == "join" else near
+            self._corrections.clicked(start, on_trail)
             return
         if (near := self._track_near(start)) is not None:
             self._state.selected = near
@@ -85,3 +88,13 @@ class Clicks:
         here = here[here["track_id"] != but]
         distances = np.linalg.norm((points_of(here) - point)[:, 1:] / state.spot_sigma, axis=1)
         return int(here["track_id"].iloc[np.nanargmin(distances)]) if (distances <= REACH).any() else None
+
+    def _trail_near(self, point: np.ndarray) -> int | None:
+        """The other track that passes nearest in any frame, if within reach."""
+        state = self._state
+        others = state.passing[state.passing["track_id"] != state.selected]
+        ids, places = others["track_id"].to_numpy(), others[["y", "x"]].to_numpy(float) - point[-2:]
+        steps = np.diff(places, axis=0, append=places[-1:]) * (np.diff(ids, append=-1) == 0)[:, None]
+        along = (-(places * steps).sum(axis=1) / ((steps**2).sum(axis=1) + 1e-12)).clip(0, 1)
+        distances = np.linalg.norm(places + along[:, None] * steps, axis=1) / state.spot_sigma[-1]
+        return int(ids[np.nanargmin(distances)]) if (distances <= REACH).any() else None

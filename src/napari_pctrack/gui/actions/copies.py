@@ -25,6 +25,7 @@ class Copies(QObject):
         self._given_up: dict[Document, Project] = {}
         self._timer = one_shot(self, self.update)
         state.events.project.connect(self._changed)
+        state.events.message.connect(self._changed)  # a run may have ended on another movie
 
     def give_up(self, documents: list[Document]) -> None:
         """The next update drops their copies, unless they change before it."""
@@ -50,7 +51,7 @@ class Copies(QObject):
 
         if kept is not document.study.project:
             self._autosaves[document] = autosave, document.study.project
-            autosave.keep(document.to_save(self._state.settings)).add_done_callback(written)
+            autosave.keep(document.to_save()).add_done_callback(written)
 
     def _changed(self) -> None:
         if not self._timer.isActive():

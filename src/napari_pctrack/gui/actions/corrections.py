@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 # The corrections that need a click, and what they ask for.
 TOOLS = {
-    "join": "Click the track to join to track {}, in any frame or in the table.",
+    "join": "Click the track to join to track {}: any part of its trail, or its row in the table.",
     "swap": "Click the track that track {} swaps with from this frame on.",
     "move": "Click where track {} is in this frame.",
     "forward": "Click where track {} is. It is tracked again from that frame on.",
     "backward": "Click where track {} is. It is tracked again backward from that frame.",
     "add": "Click where the new track begins.",
 }
-NEED_A_TRACK = ("join", "swap")
+NEED_A_TRACK = {"join": "trail", "swap": "ring"}
 
 
 class Corrections:
@@ -47,6 +47,20 @@ class Corrections:
 
     def split(self) -> None:
         self._edit("Split track {} at frame {frame}", partial(edits.split, frame=self._state.frame))
+
+    def settle(self, verdict: str, track_id: int, other_id: int | None, frame: int) -> bool:
+        """Say of a doubtful link that it is `fine`, or `swap` or `cut` it. Says whether that was done."""
+        state, before = self._state, self._state.tracks
+        state.selected = track_id
+        if verdict == "fine":
+            both = [track_id] if other_id is None else [track_id, other_id]
+            self._edit(f"Confirm track {{}} in frame {frame}", lambda tracks, _: edits.confirm(tracks, both, frame))
+        elif verdict == "swap" and other_id is not None:
+            swap = partial(edits.swap, other_id=other_id, frame=frame)
+            self._edit(f"Swap tracks {{}} and {other_id} from frame {frame}", swap)
+        else:
+            self._edit(f"Split track {{}} at frame {frame}", partial(edits.split, frame=frame))
+        return state.tracks is not before
 
     def clear(self) -> None:
         with self._state.showing_errors():
@@ -89,7 +103,7 @@ class Corrections:
         with state.showing_errors():
             if tool in NEED_A_TRACK:
                 if near is None:
-                    raise PctrackError("No other track is there in this frame. Click on its ring, or press Esc.")
+                    raise PctrackError(f"No other track is there. Click on its {NEED_A_TRACK[tool]}, or press Esc.")
                 self.choose(near)
             elif state.movie is None or ((point < -0.5) | (point > np.array(state.movie.shape) - 0.5)).any():
                 raise PctrackError("That click is outside the movie. Click in the picture, or press Esc.")
@@ -117,7 +131,7 @@ class Corrections:
 
         self._state.tool = None
         label = f"Track {track_id} again, {direction} from frame {point[0]:.0f}"
-        self._runs.submit(Job(steps, lambda: {track_id}, label=label))
+        self._runs.submit(Job(steps, lambda _: {track_id}, label=label))
 
     def _edit(self, label: str, edit: Callable[[pd.DataFrame, int], pd.DataFrame]) -> None:
         state = self._state

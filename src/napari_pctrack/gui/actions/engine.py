@@ -4,12 +4,13 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from napari_pctrack.analysis.intensity import measure_intensities
+from napari_pctrack.gui.document import Document
 from napari_pctrack.gui.state import Activity
 from napari_pctrack.gui.task_thread import TaskThread
 from napari_pctrack.movie import Movie
@@ -32,19 +33,36 @@ class Job:
     """A run of the engine. `steps` gets the tracker, and the tracks that stay."""
 
     steps: Callable[["Tracker", pd.DataFrame], Iterator[Progress]]
-    replaces: Callable[[], Collection[int]] = tuple  # asked when the job starts
+    replaces: Callable[[Document], Collection[int]] = lambda _: ()  # asked when the job starts
     automatic: bool = False
     quiet: bool = False  # makes no tracks
     label: str = "Track a spot"  # for Undo
     learns: bool = True  # its result's settings are what was learned of the movie
     then: Callable[[Result], None] | None = None  # gets the result
+
+
+@dataclass(eq=False)
+class Run:
+    """A job on one movie. It goes on for that movie, whichever is on screen."""
+
+    job: Job
+    document: Document
+    setup: Setup
     cancelled: threading.Event = field(default_factory=threading.Event)
     replaced: Collection[int] = ()
     so_far: Result | None = None
+    rest: Iterator[Progress] | None = None  # the steps that are left, once it has begun
+
+
+class Sight(NamedTuple):
+    """What is shown of the filters in one frame."""
+
+    belief: Belief | None = None
+    clouds: np.ndarray | None = None
 
 
 class Engine:
-    def __init__(self, thread: TaskThread, progressed: Callable[[Job, Activity, Result | None], None]) -> None:
+    def __init__(self, thread: TaskThread, progressed: Callable[[Run, Activity, Result | None], None]) -> None:
         """`progressed` is called on the window's thread."""
         self._thread, self._progressed = thread, progressed
         self._kept: tuple[Setup, Tracker] | None = None
@@ -58,12 +76,14 @@ class Engine:
         """Let go of the last movie."""
         self._kept = None
 
-    def follow(self, job: Job, setup: Setup, known: pd.DataFrame) -> Result | None:
+    def follow(self, run: Run, known: pd.DataFrame) -> Result | None:
+        job, setup = run.job, run.setup
         started = reported = time.monotonic()
         draw_at = started + LIVE_EVERY
         progress = None
-        for progress in job.steps(self._tracker(setup), known):
-            if job.cancelled.is_set() or self._thread.abandoned:
+        run.rest = run.rest or job.steps(self._tracker(setup), known)
+        for progress in run.rest:
+            if self._thread.abandoned or (run.cancelled.is_set() and progress.fraction < 1):
                 break
             now, so_far = time.monotonic(), None
             if now > draw_at and not job.quiet:
@@ -73,22 +93,28 @@ class Engine:
             if so_far or now > reported + REPORT_EVERY:
                 reported, done = now, progress.fraction
                 left = (now - started) * (1 - done) / done if done > 0.02 and now > started + 1 else None
-                self._thread.post(self._progressed, job, Activity(progress.stage, done, left), so_far)
+                self._thread.post(self._progressed, run, Activity(progress.stage, done, left), so_far)
+        else:
+            run.rest = None
         result = progress.result() if progress else None
         if result is None or result.tracks.empty or self._thread.abandoned:
             return result
-        self._thread.post(self._progressed, job, Activity("Measuring intensities"), None)
+        self._thread.post(self._progressed, run, Activity("Measuring intensities"), None)
         return replace(result, tracks=measure_intensities(result.tracks, setup[0], result.settings.spot_sigma))
 
     def look(
-        self, setup: Setup, tracks: pd.DataFrame, selected: int | None, frame: int, previewing: bool
-    ) -> tuple[Belief | None, pd.DataFrame | None]:
-        tracker = self._tracker(setup)
-        if not 0 <= frame < len(setup[0]):
-            return None, None
-        is_spot = selected is not None and outlines(tracks[tracks["track_id"] == selected])[0].empty
-        belief = tracker.belief(tracks, selected, frame) if selected is not None and is_spot else None
-        return belief, tracker.preview(frame) if previewing else None
+        self, setup: Setup, tracks: pd.DataFrame, selected: int | None, frames: list[int], all_clouds: bool
+    ) -> dict[int, Sight]:
+        tracker, sights = self._tracker(setup), {}
+        near = tracks[np.isin(tracks["frame"].to_numpy(), frames)]
+        is_spot = selected is not None and outlines(near[near["track_id"] == selected])[0].empty
+        for frame in frames:
+            belief = tracker.belief(near, selected, frame) if selected is not None and is_spot else None
+            sights[frame] = Sight(belief, tracker.clouds(near, frame) if all_clouds else None)
+        return sights
+
+    def preview(self, setup: Setup, frame: int) -> pd.DataFrame:
+        return self._tracker(setup).preview(frame)
 
     def _tracker(self, setup: Setup) -> "Tracker":
         from napari_pctrack.tracking.tracker import Tracker

@@ -33,7 +33,7 @@ class Imports(QObject):
     def add(self, file: TrackFile, name: str) -> None:
         state = self._state
         movie, sigma = state.movie, (state.learned or state.settings).spot_sigma
-        state.with_tracks(file.tracks)  # refuses tracks that do not fit
+        state.document.with_tracks(file.tracks)  # refuses tracks that do not fit
 
         def join(tracks: pd.DataFrame) -> None:
             with state.showing_errors():
@@ -53,7 +53,8 @@ class Imports(QObject):
 
         def keep(measured: pd.DataFrame) -> None:
             if tracks is state.tracks:
-                state.set_tracks(measured, "Measure intensities", state.automatic)
+                state.study.amend(measured)
+                state.publish()
 
         if state.movie is not None and len(tracks) and "intensity_0" not in tracks:
             self._files.run(partial(state.study.with_intensities, tracks), keep, state.complain)

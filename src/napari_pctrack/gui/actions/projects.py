@@ -43,7 +43,7 @@ class Projects(QObject):
     def save_as(self) -> None:
         state, document = self._state, self._state.document
         if path := self._ask_where(document):
-            write = partial(write_project, path, document.to_save(state.settings))
+            write = partial(write_project, path, document.to_save())
             self._files.run(write, partial(self._saved, document, document.study.project, path), state.complain)
 
     def open(self, path: Path, recovered: Callable[[], Any] | None = None) -> None:
@@ -59,8 +59,9 @@ class Projects(QObject):
         state, reference = self._state, project.movie
 
         def show(layers: list[LayerData] | None, channel: int = 0) -> None:
-            self._runs.abandon()
-            if layers:
+            if layers == []:  # its movie is the open one
+                self._runs.abandon()
+            elif layers:
                 self._movies.add(layers, channel)
             elif layers is None:
                 self._movies.put_away()
@@ -110,7 +111,7 @@ class Projects(QObject):
             for document in unsaved if answer == Answer.Save else ():
                 if not (path := self._ask_where(document)):
                     break
-                write_project(path, document.to_save(self._state.settings))
+                write_project(path, document.to_save())
                 self._saved(document, document.study.project, path)
         return answer == Answer.Discard or not any(document.unsaved for document in unsaved)
 

@@ -4,18 +4,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter
 
 from napari_pctrack.analysis.measures import measured
 from napari_pctrack.gui.canvas import styles
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.regions import outlines as regions
-from napari_pctrack.result import Belief
 from napari_pctrack.table import axes_of, flagged
 
 Drawing = dict[str, Any] | None  # `data` comes first
 Shades: TypeAlias = pd.Series | None  # by track id: its place on the colour ramp. None colours by id
 
 LARGEST_ID = 10**6  # a Tracks layer takes memory in proportion to its largest id
+LOOKED_AT = 300  # px
 GOLDEN = 0.6180339887  # steps round the colour wheel that keep neighbouring ids far apart
 
 
@@ -71,21 +72,28 @@ def path(track: pd.DataFrame, frame: int, width: float, place: Placement) -> Dra
     return {"data": lines, "edge_width": width, "edge_color": colours}
 
 
-def outlines(table: pd.DataFrame, frame: int, width: float, place: Placement) -> Drawing:
-    """The four sides of each followed region in this frame."""
+def outlines(table: pd.DataFrame, frame: int, width: float, place: Placement, box: np.ndarray | None = None) -> Drawing:
+    """The four sides of each followed region in this frame, or of the box that is being drawn."""
     rows, corners = regions.outlines(_drawable(table[table["frame"] == frame]))
-    if rows.empty:
+    centres, ids = points_of(rows), rows["track_id"].to_numpy()
+    if box is not None:
+        centres, corners, ids = (
+            np.array([[frame, place.shown_slice or 0, 0, 0][: len(place.columns)]], float),
+            box[None],
+            np.zeros(1, int),
+        )
+    if not len(centres):
         return None
-    starts, ends = np.tile(np.repeat(points_of(rows), 4, axis=0), (2, 1, 1))
+    starts, ends = np.tile(np.repeat(centres, 4, axis=0), (2, 1, 1))
     starts[:, -2:], ends[:, -2:] = corners.reshape(-1, 2), np.roll(corners, -1, axis=1).reshape(-1, 2)
     lines = np.stack([place.embed(starts), place.embed(ends) - place.embed(starts)], axis=1)
-    return {"data": lines, "edge_width": width, "edge_color": _colours(rows["track_id"].to_numpy().repeat(4), None)}
+    return {"data": lines, "edge_width": width, "edge_color": _colours(ids.repeat(4), None)}
 
 
 def positions(
     table: pd.DataFrame, frame: int, selected: int | None, sigma: float, place: Placement, shades: Shades = None
 ) -> Drawing:
-    """A ring round each spot in this frame: white if selected, faint while dark, a diamond if edited."""
+    """A ring round each spot in this frame: white if selected, faint while dark, a diamond if edited. Shadows first."""
     here = _drawable(table[table["frame"] == frame])
     if here.empty:
         return None
@@ -94,10 +102,10 @@ def positions(
     if "dark" in here:
         colours[here["dark"].to_numpy(bool), 3] = 0.4
     return {
-        "data": place.embed(points_of(here)),
-        "size": styles.RING_WIDTHS * sigma,
-        "border_color": colours,
-        "symbol": np.where(flagged(here, "edited"), "diamond", "disc"),
+        "data": np.tile(place.embed(points_of(here)), (2, 1)),
+        "size": np.repeat([styles.SHADOW, 1], len(here)) * styles.RING_WIDTHS * sigma,
+        "border_color": np.vstack([np.tile(styles.SHADOW_COLOUR, (len(here), 1)), colours]),
+        "symbol": np.tile(np.where(flagged(here, "edited"), "diamond", "disc"), 2),
     }
 
 
@@ -108,40 +116,28 @@ def preview(spots: pd.DataFrame | None, frame: int, sigma: float, place: Placeme
     return {"data": data, "size": styles.RING_WIDTHS * sigma, "border_color": styles.PREVIEW_COLOUR}
 
 
-def cloud(belief: Belief | None, frame: int, place: Placement) -> Drawing:
-    if belief is None or not len(belief.particles):
+def clouds(particles: np.ndarray | None, frame: int, place: Placement) -> Drawing:
+    if particles is None or not len(particles):
         return None
-    order = np.argsort(belief.weights)  # the heaviest on top
-    colours = styles.WEIGHT_COLOURS.map(belief.weights[order])
-    return {"data": _in_frame(belief.particles[order], frame, place), "face_color": colours}
-
-
-def bins(belief: Belief | None, frame: int, place: Placement) -> Drawing:
-    """Each bin is a line as long as the bin is wide, and as thick as it is high.
-
-    Shapes would be slow, and an Image with pixels of a bin's size would set the steps of napari's sliders.
-    """
-    if belief is None or not len(belief.bins):
-        return None
-    order = np.argsort(belief.log_likelihoods)  # in 3D, the best of a slice on top
-    centres = (belief.bins[order] + 0.5) * belief.bin_size - 0.5
-    across = np.zeros(len(belief.bin_size))
-    across[-1] = styles.BIN_FILL * belief.bin_size[-1]
-    starts, ends = (_in_frame(centres + side * across / 2, frame, place) for side in (-1, 1))
-    below = belief.log_likelihoods[order[-1]] - belief.log_likelihoods[order]
-    span = max(styles.LIKELIHOOD_RANGE, below[np.isfinite(below)].max(initial=0))
+    particles = particles[np.argsort(particles[:, -1])]  # the heaviest on top
     return {
-        "data": np.stack([starts, ends - starts], axis=1),
-        "edge_width": styles.BIN_FILL * float(belief.bin_size[-2]),
-        "edge_color": styles.LIKELIHOOD_COLOURS.map(np.nan_to_num(1 - below / span, neginf=0)),
+        "data": _in_frame(particles[:, :-1], frame, place),
+        "face_color": styles.WEIGHT_COLOURS.map(particles[:, -1]),
     }
 
 
-def dummies(belief: Belief | None, frame: int, place: Placement) -> Drawing:
-    if belief is None or not len(belief.bins):
-        return None
-    size = 0.3 * float(belief.bin_size[-2:].min())
-    return {"data": _in_frame(belief.dummies, frame, place), "size": size, "face_color": styles.DUMMY_COLOUR}
+def circle(centre: np.ndarray, diameter: float, frame: int, place: Placement) -> Drawing:
+    return {"data": _in_frame(centre[None], frame, place), "size": diameter, "border_color": styles.PREVIEW_COLOUR}
+
+
+def clearest_spot(frame: np.ndarray, sigma: float, dark: bool) -> np.ndarray:
+    """([z,] y, x) of the strongest blob of this width, in the middle of a large frame."""
+    corner = np.maximum((np.array(frame.shape[-2:]) - LOOKED_AT) // 2, 0)
+    part = frame[..., corner[0] : corner[0] + LOOKED_AT, corner[1] : corner[1] + LOOKED_AT].astype(np.float32)
+    stack = np.nan_to_num(-part if dark else part, nan=0, posinf=0, neginf=0).reshape(-1, *part.shape[-2:])
+    flat = stack.max(axis=0)
+    y, x = np.unravel_index((gaussian_filter(flat, sigma) - gaussian_filter(flat, 2 * sigma)).argmax(), flat.shape)
+    return np.array([stack[:, y, x].argmax(), y + corner[0], x + corner[1]], float)[-frame.ndim :]
 
 
 def points_of(table: pd.DataFrame) -> np.ndarray:

@@ -26,6 +26,7 @@ from napari_pctrack.gui.canvas.movie_layers import (
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.gui.state import State
 from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.gui.timers import one_shot
 from napari_pctrack.io.movies.formats import open_movie
 from napari_pctrack.simulate import Scene, simulate
 
@@ -39,6 +40,7 @@ class Movies:
     moved = Signal()  # `place` changed
     leaving = Signal()  # the user is about to turn to another movie
     entered = Signal()  # the user turned to another movie, and wants to see it
+    closing = Signal()  # the movie's layer was removed
     rescaled = Signal()  # the layers took another calibration
 
     def __init__(self, viewer: ViewerModel, state: State, thread: TaskThread) -> None:
@@ -46,13 +48,19 @@ class Movies:
         self.place: Placement | None = None
         self.refused: Path | None = None  # a file that would not open, and may with other axes
         self._viewer, self._state, self._thread = viewer, state, thread
-        self._adding = False
+        self._adding = self._rearranged = False
+        self._selection = one_shot(thread, self._follow_selection)  # layers cannot change within their own events
+        viewer.layers.selection.events.active.connect(self._selected)
         viewer.layers.events.inserted.connect(self._layer_inserted, position="last")
         viewer.layers.events.removed.connect(self._layer_removed)
         state.events.calibration.connect(self._rescale)
         images = [layer for layer in viewer.layers if isinstance(layer, Image)]
         if images:
             self.choose(max(reversed(images), key=lambda layer: (layer.ndim > 2, layer in viewer.layers.selection)))
+
+    @property
+    def busy(self) -> bool:
+        return self._selection.isActive()
 
     def open(self, path: Path, axes: str | None = None, channel: int = 0, position: int = 0) -> None:
         def refused(error: PctrackError) -> None:
@@ -165,6 +173,8 @@ class Movies:
             if other not in group and (GROUP in other.metadata or (covers and other.opacity == 1)):
                 other.visible = False
         layer.visible = True
+        if self._state.movie and len(self._state.movie.shape) == 3:
+            self._viewer.dims.ndisplay = 2  # the 3D view would show time as depth, with no slider
 
     def _share_units(self, units: tuple[Any, ...], also: Collection[Layer] = ()) -> None:
         """All our layers take the units of the movie in view, or napari would warn of a mix at every change."""
@@ -211,22 +221,39 @@ class Movies:
         if self.layer is not None:
             self.choose(self.layer)
 
+    def _is_sibling(self, layer: Image) -> bool:
+        own = self.layer
+        return own is not None and (
+            own in self._group(layer) or bool(layer.source.path and layer.source.path == own.source.path)
+        )
+
+    def _selected(self, *_: object, rearranged: bool = False) -> None:
+        self._rearranged |= rearranged
+        self._selection.start(0)
+
+    def _follow_selection(self) -> None:
+        """A movie that the user picks in the layer list is the one to work on. Adding a layer picks none."""
+        layer, by_user, self._rearranged = self._viewer.layers.selection.active, not self._rearranged, False
+        if by_user and isinstance(layer, Image) and layer.ndim > 2 and not self._is_sibling(layer):
+            self.enter(layer)
+
     def _layer_inserted(self, event: Any) -> None:
         """Turn to a movie that the user opens, but not to what other tools derive from the present one."""
         layer = event.value
+        self._selected(rearranged=True)
         if self._adding or not isinstance(layer, Image):
             return
-        opened = layer.ndim > 2 and (layer.source.path or GROUP in layer.metadata)
-        sibling = self.layer is not None and (
-            self.layer in self._group(layer) or (layer.source.path and layer.source.path == self.layer.source.path)
-        )
-        if self._state.movie is None or (opened and not sibling):
+        unlike = self.layer is not None and self.layer.data.shape[-2:] != layer.data.shape[-2:]
+        opened = layer.ndim > 2 and (layer.source.path or GROUP in layer.metadata or unlike)
+        if self._state.movie is None or (opened and not self._is_sibling(layer)):
             self.choose(layer)
             if opened:
                 self.entered.emit()
 
     def _layer_removed(self, event: Any) -> None:
+        self._selected(rearranged=True)
         if event.value is self.layer:
+            self.closing.emit()
             self._release()
             if len(self._state.tracks):
                 self._state.say("The movie was closed. Its tracks can still be saved.")

@@ -1,5 +1,6 @@
 """Keeps the layers over the movie in step with the state."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +10,14 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Tracks
 from qtpy.QtCore import QObject
 
+from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.canvas import layer_data, styles
-from napari_pctrack.gui.canvas.layer_data import Drawing
+from napari_pctrack.gui.canvas.flashes import without_flashes
+from napari_pctrack.gui.canvas.layer_data import Drawing, clearest_spot
 from napari_pctrack.gui.canvas.movie_layers import OVERLAY, TRACKS
 from napari_pctrack.gui.canvas.movies import Movies
 from napari_pctrack.gui.canvas.placement import Placement
-from napari_pctrack.gui.state import USUAL_SIGMA, State, track_count
+from napari_pctrack.gui.state import DIAMETER, USUAL_SIGMA, State
 from napari_pctrack.gui.timers import one_shot
 from napari_pctrack.table import axes_of
 
@@ -23,12 +26,16 @@ STRETCH = 10  # frames of a larger table that are drawn at a time
 
 # Which overlays each field of the state bears on.
 DEPENDENTS = {
-    "project": {"tracks", "tails", "positions", "path", "outlines"},
-    "live": {"tracks", "tails", "positions", "outlines"},
-    "frame": {"tails", "positions", "path", "outlines"},
+    "project": {"tracks", "tails", "positions", "path", "outlines", "size"},
+    "live": {"tracks", "tails", "positions", "outlines", "size"},
+    "frame": {"tails", "positions", "path", "outlines", "size"},
     "selected": {"positions", "path"},
-    "learned": {"positions"},
-    "belief": {"bins", "cloud", "dummies"},
+    "learned": {"positions", "size"},
+    "sizing": {"size"},
+    "box": {"outlines"},
+    "clouds": {"clouds"},
+    "all_clouds": {"clouds"},
+    "previewing": {"preview"},
     "preview": {"preview"},
 }
 
@@ -44,7 +51,7 @@ class Overlays(QObject):
         self._dismissed: set[str] = set()
         self._place: Placement | None = None
         self._stretch: int | None = None
-        self._sigma, self._few = USUAL_SIGMA, True
+        self._sigma, self._whole = USUAL_SIGMA, True
         self._shades: layer_data.Shades = None
         # Drawing waits for the event loop: many changes make one drawing, and none falls within an event of napari's.
         self._timer = one_shot(self, self._draw)
@@ -65,7 +72,7 @@ class Overlays(QObject):
         name = change.signal.name
         if name == "movie" and self._state.movie is None:
             self._dismissed = set(styles.OVERLAYS)  # the user may be clearing the window
-        elif name in ("movie", "tracks", "previewing"):
+        elif name in ("movie", "tracks", "previewing", "all_clouds", "sizing", "boxing"):
             self._dismissed.clear()
         elif name == "frame" and self._stretch not in (None, self._state.frame // STRETCH):
             self._refresh({"tracks"})
@@ -117,7 +124,9 @@ class Overlays(QObject):
 
     def _may_be_empty(self, kind: str) -> bool:
         """Layers are slow to add and remove, so they stay for as long as they may fill again. Tracks cannot."""
-        return self._state.previewing if kind == "preview" else kind != "tracks" and not self._state.shown.empty
+        state = self._state
+        switched = {"preview": state.previewing, "clouds": state.all_clouds, "tracks": False, "size": False}
+        return switched.get(kind, not state.shown.empty)
 
     def _shown_slice(self, place: Placement) -> float | None:
         dims = self._viewer.dims
@@ -136,14 +145,34 @@ class Overlays(QObject):
                 return None if place.suits_tracks_layer else layer_data.tails(state.shown, state.frame, place, shades)
             case "path":
                 track = state.tracks[state.tracks["track_id"] == state.selected]
+                if len(track) == len(state.tracks) and not track["edited"].any():
+                    return None  # the only track needs no pointing out
                 return layer_data.path(track, state.frame, width, place)
             case "outlines":
-                return layer_data.outlines(state.shown, state.frame, width, place)
+                return layer_data.outlines(state.shown, state.frame, width, place, state.box)
             case "positions":
                 return layer_data.positions(state.shown, state.frame, state.selected, self._sigma, place, shades)
             case "preview":
                 return layer_data.preview(state.preview, state.frame, self._sigma, place)
-        return getattr(layer_data, kind)(state.belief, state.frame, place)
+            case "size":
+                centre = self._a_spot() if state.sizing or (state.shown.empty and not state.previewing) else None
+                return None if centre is None else layer_data.circle(centre, DIAMETER * self._sigma, state.frame, place)
+        return layer_data.clouds(state.clouds, state.frame, place)
+
+    def _a_spot(self) -> np.ndarray | None:
+        """Where the circle of the spots' size goes: on the clearest one of this frame."""
+        state = self._state
+        if (
+            state.movie is None
+            or not 0 <= state.frame < len(state.movie)
+            or not (state.learned or "size" in self.layers)
+        ):
+            return None
+        with suppress(PctrackError):
+            return clearest_spot(
+                state.movie[state.frame], self._sigma, bool(state.learned and state.learned.dark_spots)
+            )
+        return None
 
     def _in_reach(self) -> pd.DataFrame:
         """The rows for the Tracks layer: of a large table, only those that can show in this stretch of frames."""
@@ -151,7 +180,7 @@ class Overlays(QObject):
         self._stretch = state.frame // STRETCH if len(state.shown) > MANY_POINTS and state.movie else None
         if self._stretch is None:
             return state.shown
-        tail, head = (layer.tail_length, layer.head_length) if layer and not self._few else (styles.TAIL, 0)
+        tail, head = (layer.tail_length, layer.head_length) if layer and not self._whole else (styles.TAIL, 0)
         first = self._stretch * STRETCH
         return state.shown[state.shown["frame"].between(first - tail, first + STRETCH + head)]
 
@@ -167,11 +196,11 @@ class Overlays(QObject):
             drawing["metadata"][TRACKS] = state.shown, state.calibration
             if self._shades is not None and (layer is None or "measure" not in layer.features):
                 drawing["color_by"] = "measure"
-            few = track_count(state.shown) <= styles.FEW_TRACKS
-            if layer is None or few != self._few:  # otherwise the lengths are the user's to change
+            whole = self._stretch is None
+            if layer is None or whole != self._whole:  # otherwise the lengths are the user's to change
                 frames = len(state.movie) if state.movie else int(state.shown["frame"].max()) + 1
-                drawing |= {"tail_length": 5 * frames if few else styles.TAIL, "head_length": frames if few else 0}
-            self._few = few
+                drawing |= {"tail_length": 5 * frames if whole else styles.TAIL, "head_length": 5 * frames * whole}
+            self._whole = whole
         if layer is None:
             layer = self._add(kind, drawing, place)
         else:
@@ -185,7 +214,10 @@ class Overlays(QObject):
         layers, order = self._viewer.layers, list(styles.OVERLAYS)
         above = [layers.index(self.layers[other]) for other in order[order.index(kind) + 1 :] if other in self.layers]
         selection = set(layers.selection)
-        layers.insert(min(above, default=len(layers)), layer)
+        with without_flashes():
+            layers.append(layer)  # napari's list takes an insertion below the top badly, and Qt then warns
+        if above:
+            layers.move(len(layers) - 1, min(above))
         if selection:  # the user may be adjusting contrast, or drawing a region
             layers.selection = selection
         return layer

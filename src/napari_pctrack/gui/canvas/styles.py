@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from napari.utils.colormaps import Colormap, ensure_colormap
+from napari.utils.colormaps import Colormap
 
 # Every colour here shows on a dark movie and on a grey one.
 TRACK_COLOURS = Colormap(["#00e5ff", "#45ff6b", "#ffee33", "#ff9538", "#ff5ce1", "#9d9bff", "#00e5ff"], name="pctrack")
@@ -14,21 +14,19 @@ MEASURE_COLOURS = Colormap(
 )
 EDITED_COLOUR = (1.0, 0.55, 0.1, 1.0)
 SELECTED_COLOUR = (1.0, 1.0, 1.0, 1.0)
-WEIGHT_COLOURS = Colormap(["#ff3d6e70", "#ff9538", "#ffff8a"], name="pctrack weights")
-LIKELIHOOD_COLOURS = ensure_colormap("viridis")
-LIKELIHOOD_RANGE = 10.0  # the colours span at least this many natural logs below the best bin
+WEIGHT_COLOURS = Colormap(["#ff3d6e", "#ff9538", "#ffff8a"], name="pctrack weights")
+SHADOW_COLOUR = (0.0, 0.0, 0.0, 0.75)  # around each ring, so that it shows on a bright movie too
 CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 
-BIN_FILL = 0.88  # share of a bin's side that is painted; the rest shows as the grid
 RING_WIDTHS = 5.0  # a ring's diameter in spot widths
 LINE_WIDTH = 2.5  # screen pixels, of the selected path and of outlines
-FEW_TRACKS = 25  # up to so many are drawn whole; more would hide the movie, and get tails
-TAIL = 20  # frames
+SHADOW = 1.12  # a ring's shadow over the ring, in diameter
+TAIL = 20  # frames that are drawn of a table too large to draw whole
 
 _RINGS = {
     "face_color": "transparent",
     "border_width": 0.07,
-    "canvas_size_limits": (7, 40),
+    "canvas_size_limits": (6, 56),
     "blending": "translucent_no_depth",
 }
 _DOTS = {"border_width": 0, "antialiasing": 0, "blending": "translucent_no_depth"}
@@ -36,12 +34,7 @@ _LINES = {"vector_style": "line", "blending": "translucent_no_depth"}
 
 # Overlays from bottom to top: napari's layer type, and its arguments.
 OVERLAYS: dict[str, tuple[str, dict[str, Any]]] = {
-    "bins": ("vectors", {"name": "Bins", "opacity": 0.8, **_LINES}),
-    "dummies": (
-        "points",
-        {"name": "Dummies", "symbol": "cross", "canvas_size_limits": (0, 9), "opacity": 0.8, **_DOTS},
-    ),
-    "cloud": ("points", {"name": "Particles", "size": 0.09, "canvas_size_limits": (2, 5), **_DOTS}),
+    "clouds": ("points", {"name": "Particles", "size": 0.15, "canvas_size_limits": (2, 5), **_DOTS}),
     "preview": ("points", {"name": "Preview", "symbol": "square", **_RINGS}),
     "tails": ("vectors", {"name": "Tracks", "edge_width": 0.4, "opacity": 1, **_LINES}),
     "tracks": (
@@ -56,9 +49,9 @@ OVERLAYS: dict[str, tuple[str, dict[str, Any]]] = {
     "path": ("vectors", {"name": "Selected track", "opacity": 0.8, **_LINES}),
     "outlines": ("vectors", {"name": "Outlines", "opacity": 1, **_LINES}),
     "positions": ("points", {"name": "Positions", **_RINGS}),
+    "size": ("points", {"name": "Spot size", **_RINGS, "canvas_size_limits": (0, 10_000)}),
 }
 PREVIEW_COLOUR = "#ffd54a"
-DUMMY_COLOUR = "white"
 
 TRUTH = {
     "name": "True tracks",

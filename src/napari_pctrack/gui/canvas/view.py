@@ -65,6 +65,12 @@ class View:
             elif place and self._viewer.dims.ndisplay == 2:
                 self._keep_in_view(place, nearest[1:])
 
+    def reveal_tracks(self) -> None:
+        """Leave a frame that has none, as where a movie begins in the dark."""
+        frames = self._state.passing["frame"]
+        if len(frames) and not (frames == self._state.frame).any():
+            self.go_to(int(frames.mode().iloc[0]))
+
     def _show_start(self) -> None:
         self.go_to(0)
         self._show_whole()

@@ -7,22 +7,24 @@ from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtWidgets import QFileDialog, QLineEdit, QListWidget, QProgressBar, QSpinBox, QWidget
+from qtpy.QtCore import QUrl
+from qtpy.QtGui import QDesktopServices
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QListWidget, QProgressBar, QSpinBox, QWidget
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.gui.dialogs import ask_where
 from napari_pctrack.gui.panels.movie import MOVIE_FILTER
-from napari_pctrack.gui.panels.parts import Text, button, form, row, tooltip
-from napari_pctrack.gui.readouts import count
+from napari_pctrack.gui.panels.parts import MAIN_STYLE, Text, button, form, next_step, row, tooltip
+from napari_pctrack.gui.readouts import count, describe_typed
 from napari_pctrack.gui.task_thread import TaskThread
 from napari_pctrack.gui.workbench import Workbench
+from napari_pctrack.movie import UNCALIBRATED
+from napari_pctrack.settings import Settings
 
 if TYPE_CHECKING:
     from napari_pctrack.batch import BatchProgress
 
-ABOUT = (
-    "Track all spots in many movies with the present settings, but no region. Each movie gets its tracks, "
-    "measures and a picture; summary.csv lists them all. Movies that are done already are skipped."
-)
+ABOUT = "Add movies and press Start. Each gets its tracks, measures and a picture. Report then compares their folders."
 
 
 class BatchPanel(QWidget):
@@ -45,8 +47,13 @@ class BatchPanel(QWidget):
         self.start = button("Start", "Track the movies in the list.", self._start)
         self.cancel = button("Cancel", "Stop. Movies that are finished stay.", self._cancelled.set)
 
+        self.report = button("Report…", "Compare the conditions of these results in one page.", self._report)
+        self.uses, self.use_typed = Text(), QCheckBox("Use what was typed for this movie")
+        self.use_typed.setChecked(True)
+        self.start.setStyleSheet(MAIN_STYLE)
+
         layout = form(self)
-        layout.addRow(Text(ABOUT))
+        layout.addRow(next_step(ABOUT))
         layout.addRow(row(self.add_files, self.add_folder, button("Clear", "Empty the list.", self._forget)))
         layout.addRow(self.inputs)
         layout.addRow(
@@ -54,14 +61,29 @@ class BatchPanel(QWidget):
         )
         for label, control in ("Axes", self.axes), ("Channel", self.channel), ("Position", self.position):
             layout.addRow(label, control)
-        for widget in row(self.start, self.cancel), self.bar, self.outcomes:
+        for widget in self.use_typed, self.uses, row(self.start, self.cancel, self.report), self.bar, self.outcomes:
             layout.addRow(widget)
+        for change in bench.state.events.settings, self.use_typed.toggled, self.out.textChanged:
+            change.connect(self._refresh)
         self._refresh()
+
+    @property
+    def _settings(self) -> Settings:
+        return self._bench.state.settings if self.use_typed.isChecked() else Settings()
+
+    @property
+    def _folder(self) -> Path:
+        return Path(self.out.text().strip()).expanduser()
 
     def _refresh(self) -> None:
         running = self._thread.pending > 0
         self.start.setEnabled(bool(self.paths) and not running)
         self.cancel.setEnabled(running)
+        self.report.setEnabled(bool(self.out.text().strip()) and not running)
+        self.use_typed.setVisible(self._bench.state.settings != Settings())
+        typed = describe_typed(self._settings, UNCALIBRATED)
+        rest = f"Every movie gets: {typed}. All else is" if typed else "All settings are"
+        self.uses.display(f"{rest} learned from each movie. Each has its file's calibration, and no region.")
         self.bar.setVisible(running)
         self.outcomes.setVisible(self.outcomes.count() > 0)
 
@@ -101,11 +123,26 @@ class BatchPanel(QWidget):
             "channel": self.channel.value(),
             "position": None if self.position.value() < 0 else self.position.value(),
         }
-        task = partial(
-            self._run, list(self.paths), Path(self.out.text().strip()).expanduser(), state.settings, **reading
-        )
+        task = partial(self._run, list(self.paths), self._folder, self._settings, **reading)
         self._thread.run(task, self._finished, self._failed)
         self._refresh()
+
+    def _report(self) -> None:
+        state, folder = self._bench.state, self._folder
+        if not (path := ask_where(self, "Save report", folder / "report.html", {".html": "Web page"})):
+            return
+
+        def write() -> list[str]:
+            from napari_pctrack.report import write_report  # it is slow to import
+
+            return write_report([folder], path).notes
+
+        def written(notes: list[str]) -> None:
+            state.say(f"Saved the report to {path.name}, with its two tables.", *notes[:2])
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
+
+        state.say("Making the report…")
+        self._bench.files.run(write, written, state.complain)
 
     def _run(self, *arguments: Any, **reading: Any) -> "BatchProgress | None":
         """On the task thread."""

@@ -1,12 +1,13 @@
 """The numbers, the figure and the words that go into a paper."""
 
+from collections.abc import Collection
 from functools import partial
 
 import pandas as pd
 from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_pctrack.analysis.measures import describe, measured
-from napari_pctrack.gui.dialogs import FIGURES, ask_where
+from napari_pctrack.gui.dialogs import FIGURES, VIDEOS, ask_where
 from napari_pctrack.gui.panels.parts import button, column, heading, row
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.workbench import Workbench
@@ -18,19 +19,26 @@ TABLE = {".csv": "Table"}
 
 
 class ExportPanel(QWidget):
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: Workbench, answered: Collection[str]) -> None:
+        """`answered` names the questions that the methods paragraph describes."""
         super().__init__()
-        self._bench, self._state = bench, bench.state
+        self._bench, self._state, self._answered = bench, bench.state, answered
         self.measures = button("Measures…", "Save a table with a row for each shown track.", self._save_measures)
         self.points = button(
             "Intensities…", "Save each point as measured, with its intensity in every channel.", self._save_points
         )
         self.figure = button("Figure…", "Save the tracks over the movie, with a scale bar.", self._save_figure)
+        self.video = button("Video…", "Save the movie with its tracks, a scale bar and the time.", self._save_video)
         self.methods = button(
             "Copy methods", "Copy a paragraph with the settings used and the papers to cite.", self._copy_methods
         )
         self.project = button("Save project…", "Save everything, to go on later.", bench.projects.save_as)
-        column(self, heading("Export"), row(self.measures, self.points, self.figure), row(self.methods, self.project))
+        column(
+            self,
+            heading("Export"),
+            row(self.measures, self.points, self.figure),
+            row(self.video, self.methods, self.project),
+        )
 
     def _save_measures(self) -> None:
         if path := ask_where(self, "Save measures", self._bench.suggested(".measures.csv"), TABLE):
@@ -64,7 +72,23 @@ class ExportPanel(QWidget):
 
             self._bench.export(path, "the figure", write)
 
+    def _save_video(self) -> None:
+        state = self._state
+        movie, tracks, calibration = state.movie, state.passing, state.calibration
+        if movie is None:
+            state.complain("The video shows the tracks over their movie. Open the movie first.")
+        elif path := ask_where(self, "Save video", self._bench.suggested(".tracks.mp4"), VIDEOS):
+            dark = (state.learned or state.settings).dark_spots
+
+            def write() -> list[str]:
+                from napari_pctrack.io.video import save_video  # Matplotlib is slow to import
+
+                return save_video(path, movie, tracks, calibration, dark_spots=dark)
+
+            state.say("Writing the video…")
+            self._bench.export(path, "the video", write)
+
     def _copy_methods(self) -> None:
         if clipboard := QApplication.clipboard():
-            clipboard.setText(methods_paragraph(self._state.study.project))
+            clipboard.setText(methods_paragraph(self._state.study.project, self._answered))
             self._state.say("The methods paragraph is copied. Paste it into your text.")

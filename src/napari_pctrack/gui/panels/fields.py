@@ -1,18 +1,19 @@
 """A control for any setting, made from its Spec. An automatic one shows its estimate, and typing overrules that."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QLineEdit, QSizePolicy, QSlider, QWidget
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui.panels.parts import Choice, tooltip
+from napari_pctrack.gui.panels.parts import TYPED_STYLE, Choice, Number, tooltip
 from napari_pctrack.gui.readouts import parsed, physical, rounded
-from napari_pctrack.gui.state import State
+from napari_pctrack.gui.state import DIAMETER, State
 from napari_pctrack.settings import SPECS
 
 SLIDER_STEPS = 20
+COMPACT_WIDTH = 84
 EDIT_PADDING = 16  # px around the text in a field
 
 
@@ -20,6 +21,7 @@ class Field(QWidget):
     def __init__(self, state: State, name: str, *controls: QWidget) -> None:
         super().__init__()
         self.name, self.spec, self._state = name, SPECS[name], state
+        self.typed = self.compact = False  # the first shows; the second leaves no room for µm
         self.label = QLabel(self.spec.label + (f" ({self.spec.unit})" if self.spec.unit else ""))
         automatic = " It is automatic unless you set it." if self.spec.default is None else ""
         for widget in self, self.label:
@@ -32,8 +34,15 @@ class Field(QWidget):
             change.connect(self._refresh)
         self._refresh()
 
+    def make_compact(self) -> None:
+        self.compact = True
+        self._refresh()
+
     def _refresh(self) -> None:
         state = self._state
+        if (typed := state.settings[self.name] != self.spec.default) != self.typed:
+            self.typed = typed
+            self.setStyleSheet(TYPED_STYLE * typed)
         self._show(state.settings[self.name], state.learned[self.name] if state.learned else None)
 
     def _show(self, given: Any, estimate: Any) -> None:
@@ -70,11 +79,44 @@ class NumberField(Field):
             parts = () if given is None else given if isinstance(given, tuple) else (given,)
             self.edit.setText(" × ".join(f"{part:.10g}" for part in parts))
         self.edit.setPlaceholderText("auto" if estimate is None else f"auto: {rounded(estimate)}")
-        self.edit.setMinimumWidth(self.edit.fontMetrics().horizontalAdvance(self.edit.placeholderText()) + EDIT_PADDING)
+        needed = self.edit.fontMetrics().horizontalAdvance(self.edit.placeholderText()) + EDIT_PADDING
+        self.edit.setMinimumWidth(min(needed, COMPACT_WIDTH) if self.compact else needed)
         dims = len(state.movie.shape) - 1 if state.movie else 2
         converted = physical(estimate if given is None else given, self.spec.unit, state.calibration, dims)
         self.converted.setText(converted)
-        self.converted.setVisible(bool(converted))
+        self.converted.setVisible(bool(converted) and not self.compact)
+
+
+class DiameterField(NumberField):
+    """The spot width, as people measure a spot. While it has the focus, a circle of that size is on the movie."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state, "spot_sigma")
+        self.label.setText("Spot diameter (px)")
+        for widget in self, self.label:
+            widget.setToolTip(
+                tooltip(f"The yellow circle on the movie. It is {DIAMETER} times the setting Spot width.")
+            )
+        QObject.installEventFilter(self.edit, cast(QObject, self))
+        self.make_compact()
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if event and event.type() in (QEvent.Type.FocusIn, QEvent.Type.FocusOut):
+            self._state.sizing = event.type() == QEvent.Type.FocusIn
+        return False
+
+    def _set(self, value: Any) -> None:
+        super()._set(_scaled(value, 1 / DIAMETER, 6))
+
+    def _show(self, given: Any, estimate: Any) -> None:
+        across = estimate[-1] if isinstance(estimate, tuple) else estimate
+        super()._show(_scaled(given, DIAMETER, 4), _scaled(across, DIAMETER, 2))
+
+
+def _scaled(value: Any, factor: float, digits: int) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_scaled(part, factor, digits) for part in value)
+    return float(f"{value * factor:.{digits}g}") if isinstance(value, int | float) else value
 
 
 class ChoiceField(Field):
@@ -116,6 +158,25 @@ class SliderField(Field):
         if not self.slider.isSliderDown():
             self.slider.setValue(round(given * SLIDER_STEPS))
         self._number.setText(f"{given:.2f}")
+
+
+class CalibrationField(Number):
+    def __init__(self, state: State, name: str) -> None:
+        super().__init__("unknown", "Type a value to enter or correct it. Empty it to measure in pixels or frames.")
+        self._state, self._name = state, name
+        self.typed.connect(self._calibrate)
+        state.events.calibration.connect(self._refresh)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        self.display(getattr(self._state.calibration, self._name))
+
+    def _calibrate(self) -> None:
+        state = self._state
+        with state.showing_errors():
+            state.update(calibration=replace(state.calibration, **{self._name: self.value()}))
+            state.say()
+        self._refresh()
 
 
 def field(state: State, name: str) -> Field:

@@ -3,12 +3,12 @@
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
 from napari_pctrack.analysis.measures import describe, measured
-from napari_pctrack.analysis.plots import distribution
+from napari_pctrack.analysis.plots import kept_distribution
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.canvas import styles
 from napari_pctrack.gui.canvas.layer_data import colour_range
 from napari_pctrack.gui.panels.lazy import LazyPanel
-from napari_pctrack.gui.panels.parts import Choice, Number, Text, button, form, heading, row
+from napari_pctrack.gui.panels.parts import Choice, Number, Text, button, form, heading, next_step, row
 from napari_pctrack.gui.panels.plot_view import PlotView
 from napari_pctrack.gui.readouts import count, rounded
 from napari_pctrack.gui.workbench import Workbench
@@ -27,7 +27,7 @@ class FilterPanel(LazyPanel):
         ramp.setStyleSheet(f"background: qlineargradient(x1:0, y1:0, x2:1, y2:0, {stops})")
         ramp.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self._legend = row(self.lowest, ramp, self.highest)
-        self.view, self.summary = PlotView(bench.viewer, 230), Text()
+        self.view, self.summary = PlotView(bench.viewer), Text()  # the first is shown on the board
         self.low, self.high = (
             Number("no limit", "The lowest value kept."),
             Number("no limit", "The highest value kept."),
@@ -35,10 +35,10 @@ class FilterPanel(LazyPanel):
         self.show_all = button("Show all", "Remove every filter.", lambda: self._state.update(filters={}))
 
         layout = form(self)
+        layout.addRow(next_step("Drag the orange edges below the movie to hide tracks. Nothing is deleted."))
         layout.addRow(heading("Colour by"), self.colour)
         layout.addRow(self._legend)
         layout.addRow(heading("Filter by"), self.measure)
-        layout.addRow(self.view)
         layout.addRow(row(QLabel("Keep from"), self.low, QLabel("to"), self.high, self.show_all))
         layout.addRow(self.summary)
         self.colour.activated.connect(self._colour_picked)
@@ -63,15 +63,14 @@ class FilterPanel(LazyPanel):
         self._name = self._name if self._name in names else names[0]
         marked = [label + "  (limited)" * (name in filters) for name, label in zip(names, labels, strict=True)]
         self.measure.offer(marked, names.index(self._name))
-        plot = distribution(study.measures, self._name, study.units)
+        plot = kept_distribution(study.measures, shown, self._name, study.units)
         (low, high), edges = filters.get(self._name, (None, None)), plot.series[0].x
         self.view.display(plot, (edges[0] if low is None else low, edges[-1] if high is None else high))
         self.low.display(low)
         self.high.display(high)
         self.show_all.setEnabled(bool(filters))
         tally = f"Showing {len(shown):,} of {count(len(study.measures), 'track')}"
-        hint = "Drag the orange edges to hide some. Nothing is deleted."
-        self.summary.display(f"{tally}: {in_words(filters, study.units)}." if filters else f"{tally}. {hint}")
+        self.summary.display(f"{tally}: {in_words(filters, study.units)}." if filters else f"{tally}.")
 
     def _colour_picked(self, index: int) -> None:
         name = self._names[index - 1] if index else None

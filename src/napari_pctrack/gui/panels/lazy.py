@@ -46,12 +46,12 @@ class PlotPanel(LazyPanel):
 
     of_many_tracks = False  # then saving says what the filters left out
 
-    def __init__(self, bench: Workbench, tip: str, *fields: str) -> None:
+    def __init__(self, bench: Workbench, tip: str, *fields: str, more: tuple[QWidget, ...] = ()) -> None:
         super().__init__(bench, *fields)
         self.choice, self.view = Choice(tip), PlotView(bench.viewer)
         self.save = button("Save plot…", "Save this plot as PNG, SVG or PDF.", self._save)
         self._request = object()
-        column(self, row(self.choice, self.save), self.view).setStretch(1, 1)
+        column(self, row(self.choice, *more, self.save), self.view).setStretch(1, 1)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.choice.activated.connect(self._outdate)
         self.view.frame_clicked.connect(bench.view.go_to)
@@ -77,10 +77,10 @@ class PlotPanel(LazyPanel):
     def _save(self) -> None:
         plot, name = self.view.plot, self.choice.currentText().lower().replace(" ", "-")
         if plot and (path := ask_where(self, "Save plot", self._bench.suggested(f".{name}.png"), FIGURES)):
-            self._bench.export(path, "the plot", partial(_save_plot, path, plot), self.of_many_tracks)
+            self._bench.export(path, "the plot", partial(save_plot, path, plot), self.of_many_tracks)
 
 
-def _save_plot(*arguments: Any) -> None:
-    from napari_pctrack.io.figures import save_plot  # Matplotlib is slow to import
+def save_plot(*arguments: Any) -> None:
+    from napari_pctrack.io import figures  # Matplotlib is slow to import
 
-    save_plot(*arguments)
+    figures.save_plot(*arguments)

@@ -4,11 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 import pandas as pd
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QLabel
 
 from napari_pctrack.analysis.drift import drift_caution, estimate_drift
 from napari_pctrack.analysis.plots import distribution, drift_plot, ensemble_plots
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.gui.panels.fields import CalibrationField
 from napari_pctrack.gui.panels.lazy import LazyPanel, PlotPanel
 from napari_pctrack.gui.panels.parts import Number, Text, form, row, tooltip
 from napari_pctrack.gui.workbench import Workbench
@@ -27,17 +29,17 @@ PLOTS = {
 class CalibrationPanel(LazyPanel):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench, "project")
-        tip = "Type a value to enter or correct it. Empty it to measure in pixels or frames."
-        self.fields = {name: Number("unknown", tip) for name in CALIBRATION}
+        self.fields = {name: CalibrationField(bench.state, name) for name in CALIBRATION}
         self.remove_drift, self.units = QCheckBox("Remove drift"), Text()
         self.remove_drift.setToolTip(
             tooltip("Measure without the motion that the tracks now shown share. They stay on the movie as they are.")
         )
         self.smoothing = Number("none", "Smooth the drift over so many frames.")
+        self.units.setFixedHeight(54)
+        self.units.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._form = form(self)
         for name, field in self.fields.items():
             self._form.addRow(CALIBRATION[name], field)
-            field.typed.connect(partial(self._calibrate, name))
         self._form.addRow(self.remove_drift, row(QLabel("smoothing (frames)"), self.smoothing))
         self._form.addRow(self.units)
         self.remove_drift.clicked.connect(self._drift_chosen)
@@ -45,8 +47,6 @@ class CalibrationPanel(LazyPanel):
 
     def _refresh(self) -> None:
         state, units = self._state, self._state.study.units
-        for name, field in self.fields.items():
-            field.display(getattr(state.calibration, name))
         for part in self.fields["z_step"], self._form.labelForField(self.fields["z_step"]):
             if part is not None:
                 part.setVisible("z" in state.tracks)
@@ -54,13 +54,6 @@ class CalibrationPanel(LazyPanel):
         self.smoothing.display(_smoothing(self._bench) or None)
         stated = f"Lengths are in {units.length}, times in {'frames' if units.time == 'frame' else units.time}."
         self.units.display(f"{stated} {state.study.left_out()}".strip())
-
-    def _calibrate(self, name: str) -> None:
-        state = self._state
-        with state.showing_errors():
-            state.update(calibration=replace(state.calibration, **{name: self.fields[name].value()}))
-            state.say()
-        self._outdate()
 
     def _drift_chosen(self) -> None:
         state, document = self._state, self._state.document

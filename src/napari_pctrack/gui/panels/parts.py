@@ -8,7 +8,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QKeyEvent, QWheelEvent
+from qtpy.QtGui import QKeyEvent, QKeySequence, QWheelEvent
 from qtpy.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
     QLabel,
     QLineEdit,
     QPushButton,
+    QShortcut,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -25,13 +26,22 @@ from qtpy.QtWidgets import (
 from napari_pctrack.errors import PctrackError
 
 TOGGLE_STYLE = "QPushButton:checked { background-color: #1f7ad1; color: white }"
+MAIN_STYLE = (
+    "QPushButton { font-weight: bold; padding: 7px; border: 2px solid #1f7ad1 }"
+    "QPushButton:disabled { border-color: transparent }"
+)
+TYPED_STYLE = "QLineEdit, QComboBox { font-weight: bold; border: 1px solid #f5821f }"
+# A coloured edge, since no colour of text reads well in both themes.
+EDGE_STYLE = "QLabel {{ border-left: 4px solid {}; border-radius: 0; padding: 2px }}"
+ERROR_COLOUR, WARNING_COLOUR, NOTE_COLOUR, STEP_COLOUR = "#e5484d", "#f5a31f", "#3d9be9", "#2fb56b"
 
 
 class Text(QLabel):
     """Wrapped plain text, since it may hold users' names. It takes no room while empty."""
 
-    def __init__(self, text: str = "") -> None:
+    def __init__(self, text: str = "", edge: str = "") -> None:
         super().__init__()
+        self.setStyleSheet(EDGE_STYLE.format(edge) if edge else "")
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -45,7 +55,8 @@ class Text(QLabel):
 
     def display(self, text: str) -> None:
         self.setText(text)
-        self.setVisible(bool(text))
+        if self.parentWidget() or not text:  # with no parent, it would show as a window
+            self.setVisible(bool(text))
 
 
 class Number(QLineEdit):
@@ -154,10 +165,22 @@ def button(label: str, tip: str, action: Callable[[], Any] | None = None) -> QPu
     return widget
 
 
+def keyed_button(label: str, key: str, tip: str, action: Callable[[], Any], dock: QWidget) -> QPushButton:
+    """Its key works whichever tab is open."""
+    control = button(label, f"{tip} Key: {key}", action)
+    control.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # it would keep the arrow keys from napari
+    QShortcut(QKeySequence(key), dock).activated.connect(control.click)
+    return control
+
+
 def heading(title: str) -> QLabel:
     label = QLabel(title)
     label.setStyleSheet("font-weight: bold; padding-top: 4px")
     return label
+
+
+def next_step(text: str) -> Text:
+    return Text(text, STEP_COLOUR)
 
 
 def row(*widgets: QWidget) -> QWidget:

@@ -12,14 +12,15 @@ from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 from napari_pctrack.analysis.plots import Plot, Series
 
 COLOURS = ("#3d9be9", "#f5821f", "#2fb56b", "#d857c4", "#e5484d", "#9a7bf0")  # all show on both themes
-LOG_TICKS = [(np.log10(digit) + power, f"{digit * 10.0**power:g}") for power in range(-3, 7) for digit in (1, 2, 5)]
+MUTED = "#80808060"
 
 
 class PlotView(QWidget):
     frame_clicked = Signal(int)
+    clicked = Signal(float, float)
     range_dragged = Signal(float, float)
 
-    def __init__(self, viewer: ViewerModel, height: int = 170) -> None:
+    def __init__(self, viewer: ViewerModel, height: int = 120) -> None:
         super().__init__()
         self.plot: Plot | None = None
         self.canvas: Any = None  # made with the first plot, as pyqtgraph is slow to import
@@ -58,9 +59,9 @@ class PlotView(QWidget):
         self.canvas.setBackground(theme.background.as_hex())
         item.setTitle(escape(plot.title) or None, color=ink, size="9pt")
         item.legend.setLabelTextColor(ink)
-        item.setLogMode(x=plot.logarithmic)
-        item.getAxis("bottom").setTicks([LOG_TICKS] if plot.logarithmic else None)
-        item.legend.setOffset((-1, 1) if plot.logarithmic else (4, 1))  # where the lines are not
+        item.legend.setOffset(
+            (-1, 1) if plot.series and plot.series[0].kind == "bars" else (4, 1)
+        )  # where the lines are not
         for side, label in ("bottom", plot.x_label), ("left", plot.y_label):
             axis = item.getAxis(side)
             axis.setPen(ink)
@@ -73,14 +74,15 @@ class PlotView(QWidget):
             image.setRect(QRectF(left, first, right - left, last - first))
             item.addItem(image)
         item.invertY(plot.downward)
-        for number, series in enumerate(plot.series):
-            item.addItem(_drawn(series, COLOURS[(number + (plot.image is not None)) % len(COLOURS)]))
+        for number, series in zip(plot.colours, plot.series, strict=True):
+            item.addItem(_drawn(series, MUTED if series.muted else COLOURS[number % len(COLOURS)]))
         if plot.frame_width:
             self._cursor = pg.InfiniteLine(pen=pg.mkPen(ink, style=Qt.PenStyle.DashLine))
             item.addItem(self._cursor, ignoreBounds=True)
             self.mark_frame(self._frame)
         if self._range:
-            self.band = pg.LinearRegionItem(self._range, brush="#f5821f30", pen=pg.mkPen(COLOURS[1], width=3))
+            self.band = pg.LinearRegionItem(self._range, brush="#00000000", pen=pg.mkPen(COLOURS[1], width=3))
+            self.band.setHoverBrush("#00000000")
             self.band.sigRegionChangeFinished.connect(self._dragged)
             item.addItem(self.band)
         item.enableAutoRange()
@@ -105,8 +107,11 @@ class PlotView(QWidget):
 
     def _clicked(self, event: Any) -> None:
         box = self.canvas.getPlotItem().getViewBox()
-        if self.plot and self.plot.frame_width and box.sceneBoundingRect().contains(event.scenePos()):
-            self.frame_clicked.emit(round(box.mapSceneToView(event.scenePos()).x() / self.plot.frame_width))
+        if self.plot and box.sceneBoundingRect().contains(event.scenePos()):
+            place = box.mapSceneToView(event.scenePos())
+            if self.plot.frame_width:
+                self.frame_clicked.emit(round(place.x() / self.plot.frame_width))
+            self.clicked.emit(place.x(), place.y())
 
     def _dragged(self, band: Any) -> None:
         self.range_dragged.emit(*band.getRegion())
@@ -118,6 +123,17 @@ def _drawn(series: Series, colour: str) -> Any:
     x, y, name = np.asarray(series.x, float), np.asarray(series.y, float), escape(series.label) or None
     if series.kind == "bars":
         return pg.BarGraphItem(x0=x[:-1], x1=x[1:], height=y, brush=colour, pen=pg.mkPen(None))
+    if series.kind == "band":
+        return pg.FillBetweenItem(*(pg.PlotCurveItem(x, edge) for edge in y), brush=f"{colour}50")
     if series.kind == "points":
-        return pg.PlotDataItem(x, y, pen=None, symbol="o", symbolSize=6, symbolBrush=colour, symbolPen=None, name=name)
+        return pg.PlotDataItem(
+            x,
+            y,
+            pen=None,
+            symbol="o",
+            symbolSize=11 if len(x) == 1 else 6,
+            symbolBrush=colour,
+            symbolPen=None,
+            name=name,
+        )
     return pg.PlotDataItem(x, y, pen=pg.mkPen(colour, width=1.5), connect="finite", antialias=True, name=name)

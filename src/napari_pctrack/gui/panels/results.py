@@ -1,4 +1,4 @@
-"""What was found, what it cost, and saving it."""
+"""What was found, and saving it."""
 
 from functools import partial
 from pathlib import Path
@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QFileDialog, QInputDialog, QLabel, QSizePolicy, QWidg
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.dialogs import ask_where_and_how
-from napari_pctrack.gui.panels.parts import Text, button, form, heading, row, tooltip
-from napari_pctrack.gui.readouts import count, describe_effort, describe_score
+from napari_pctrack.gui.panels.parts import Text, button, form, row
+from napari_pctrack.gui.readouts import count, describe_score
 from napari_pctrack.gui.state import track_count
 from napari_pctrack.gui.workbench import Workbench
 from napari_pctrack.io.projects.project_file import PROJECT_ENDING
@@ -27,16 +27,13 @@ class ResultsPanel(QWidget):
     def __init__(self, bench: Workbench) -> None:
         super().__init__()
         self._bench, self._state = bench, bench.state
-        self.summary, self.effort, self.score, self.selected = Text(), Text(), Text(), QLabel()
-        self.effort.setToolTip(
-            tooltip("The last run. SIR looks at the image once for each particle, pcSIR once for each bin.")
-        )
+        self.summary, self.score, self.selected = Text(), Text(), QLabel()
         self.previous = button("‹", "Select the previous track.", partial(self._step, -1))
         self.next = button(
             "›", "Select the next track. A click on a ring selects its track, too.", partial(self._step, 1)
         )
         self.zoom = button(
-            "Zoom", "Look closely at this track's particles and bins.", partial(bench.view.reveal_selected, True)
+            "Zoom", "Look closely at this track in the movie.", partial(bench.view.reveal_selected, True)
         )
         self.delete = button("Delete", "Delete the selected track.", bench.corrections.delete)
         self.save = button("Save…", "Save the tracks as CSV, or for TrackMate, trackpy and other programs.", self._save)
@@ -51,15 +48,15 @@ class ResultsPanel(QWidget):
         )
         self.open_project = button("Open project…", "Open a saved project with its movie.", self._ask_for_project)
         self._selection = row(self.previous, self.next, self.selected, self.zoom, self.delete)
+        self.selected.setMinimumWidth(60)
         self.selected.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
 
         layout = form(self)
-        layout.addRow(heading("Results"))
-        for widget in self.summary, self.effort, self.score, self._selection:
+        for widget in self._selection, self.summary, self.score:
             layout.addRow(widget)
         layout.addRow(row(self.save, self.load, self.refine, self.clear))
         layout.addRow(row(self.save_project, self.open_project, self.undo))
-        for name in "movie", "project", "live", "selected", "effort":
+        for name in "movie", "project", "live", "selected":
             self._state.events[name].connect(self._refresh)
         self._state.events.tracks.connect(self._compare)
         self._refresh()
@@ -72,7 +69,6 @@ class ResultsPanel(QWidget):
         if state.live is None and len(shown) < len(state.tracks):
             tally += f"; filters hide {track_count(state.tracks) - track_count(shown):,} more"
         self.summary.display(tally if len(shown) or some else "No tracks yet.")
-        self.effort.display(describe_effort(state.effort) if state.effort and some else "")
         frames = state.tracks["frame"][state.tracks["track_id"] == state.selected]
         self.selected.setText(
             f"Track {state.selected}: frames {frames.min()}–{frames.max()}" if len(frames) else "None selected"
@@ -96,7 +92,7 @@ class ResultsPanel(QWidget):
 
     def _show_score(self, tracks: pd.DataFrame, score: Score) -> None:
         if tracks is self._state.tracks:
-            self.score.display(describe_score(score))
+            self.score.display(describe_score(score, bool(self._state.automatic)))
 
     def _step(self, by: int) -> None:
         ids, selected = self._state.passing["track_id"].unique(), self._state.selected

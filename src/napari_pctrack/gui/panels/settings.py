@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_pctrack.gui.dialogs import ask_where
 from napari_pctrack.gui.panels.fields import field
-from napari_pctrack.gui.panels.parts import Text, button, form, heading, row
+from napari_pctrack.gui.panels.parts import button, form, heading, next_step, row
 from napari_pctrack.gui.panels.track import FRAME_RANGE
 from napari_pctrack.gui.workbench import Workbench
 from napari_pctrack.io.projects.settings_file import read_settings, write_settings
@@ -26,9 +26,7 @@ class SettingsPanel(QWidget):
 
         layout = form(self)
         layout.addRow(row(self.save, self.load, self.reset))
-        layout.addRow(
-            Text("Values marked auto were learned from the movie. Type over one to overrule it; empty it to go back.")
-        )
+        layout.addRow(next_step("For this movie. Grey values were learned; typed ones are bold. Empty one to go back."))
         for group in dict.fromkeys(SPECS[name].group for name in names):
             layout.addRow(heading(group.capitalize()))
             for one in self.fields.values():

@@ -2,14 +2,11 @@
 
 from qtpy.QtWidgets import QProgressBar, QWidget
 
-from napari_pctrack.gui.panels.parts import Text, button, column, row
+from napari_pctrack.gui.panels.parts import EDGE_STYLE, ERROR_COLOUR, NOTE_COLOUR, Text, button, column, row
 from napari_pctrack.gui.readouts import describe_activity
 from napari_pctrack.gui.workbench import Workbench
 
 BAR_STEPS = 1000
-# A coloured edge, since no colour of text reads well in both themes.
-MESSAGE_STYLE = "QLabel {{ border-left: 4px solid {}; padding: 3px }}"
-ERROR_COLOUR, NOTE_COLOUR = "#e5484d", "#3d9be9"
 
 
 class StatusPanel(QWidget):
@@ -30,7 +27,7 @@ class StatusPanel(QWidget):
 
     def _show_message(self) -> None:
         message = self._state.message
-        self.message.setStyleSheet(MESSAGE_STYLE.format(ERROR_COLOUR if message.is_error else NOTE_COLOUR))
+        self.message.setStyleSheet(EDGE_STYLE.format(ERROR_COLOUR if message.is_error else NOTE_COLOUR))
         self.message.display(message.text)
 
     def _show_activity(self) -> None:

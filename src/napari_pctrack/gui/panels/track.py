@@ -1,4 +1,4 @@
-"""The ways to track, and the few settings in plain view."""
+"""The ways to track, and the few settings that go with them."""
 
 from napari.layers import Labels, Layer, Points, Shapes
 from qtpy.QtWidgets import QCheckBox, QLabel, QWidget
@@ -6,13 +6,21 @@ from superqt import QCollapsible
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.canvas.drawn import region_mask, starts_from
-from napari_pctrack.gui.panels.compare import CompareDialog
-from napari_pctrack.gui.panels.fields import field
-from napari_pctrack.gui.panels.parts import TOGGLE_STYLE, LayerChoice, Text, button, form, heading, row, tooltip
+from napari_pctrack.gui.panels.fields import CalibrationField, DiameterField, field
+from napari_pctrack.gui.panels.parts import (
+    MAIN_STYLE,
+    TOGGLE_STYLE,
+    LayerChoice,
+    Text,
+    button,
+    form,
+    next_step,
+    row,
+    tooltip,
+)
 from napari_pctrack.gui.readouts import describe_learned
 from napari_pctrack.gui.timers import one_shot
 from napari_pctrack.gui.workbench import Workbench
-from napari_pctrack.settings import SPECS
 
 FRAME_RANGE = ("first_frame", "last_frame")
 PAUSE = 400  # ms without drawing after which the region is read again
@@ -42,15 +50,11 @@ class TrackPanel(QWidget):
             "Click a few of the spots that you want. This then tracks all of their size and brightness.",
             self._track_like,
         )
-        self.compare = button(
-            "Compare…", "Run SIR and pcSIR on the selected spot, to see which bin size is safe.", self._compare
-        )
-        self.dialog: CompareDialog | None = None
-        self.preview = QCheckBox("Preview")
+        self.preview = QCheckBox("Preview what Track all would find")
         self.preview.setToolTip(tooltip("Mark the spots that Track all would find around the frame on screen."))
-        names = [name for name, spec in SPECS.items() if spec.group == "main" or name in FRAME_RANGE]
-        self.fields = {name: field(state, name) for name in names}
-        self.learned = Text()
+        self.fields = {name: field(state, name) for name in ("sensitivity", *FRAME_RANGE)}
+        self.diameter, self.pixel_size = DiameterField(state), CalibrationField(state, "pixel_size")
+        self.next_step, self.learned = next_step(" "), Text()
         self.learned.setToolTip(tooltip("The Settings tab shows all that was learned, and lets you overrule it."))
         self.region = LayerChoice(
             viewer,
@@ -64,7 +68,7 @@ class TrackPanel(QWidget):
         self.track_points = button(
             "Track points", "Follow the spot under each point of that layer.", self._track_points
         )
-        self.limits = QCollapsible("Frames, region, start points")
+        self.limits = QCollapsible("Sensitivity, frames, region, start points")
         self._lay_out()
 
         self._watched: Layer | None = None
@@ -74,23 +78,25 @@ class TrackPanel(QWidget):
         self.click_mode.toggled.connect(self._switch_clicking)
         self.preview.toggled.connect(self._switch_preview)
         state.events.movie.connect(self._movie_changed)
-        for name in "movie", "clicking", "previewing", "learned", "calibration", "selected":
+        for name in "movie", "clicking", "previewing", "learned", "calibration", "boxing", "tracks", "settings":
             state.events[name].connect(self._refresh)
-        bench.boxes.changed.connect(self._refresh)
         state.region = None  # an earlier dock may have left one
         self._refresh()
 
     def _lay_out(self) -> None:
         layout = form(self)
-        layout.addRow(heading("Track"))
-        layout.addRow(row(self.click_mode, self.track_all, self.track_like))
-        layout.addRow(row(self.preview, self.follow, self.compare))
-        for name, one in self.fields.items():
-            if name not in FRAME_RANGE:
-                layout.addRow(one.label, one)
-        layout.addRow(self.learned)
+        main = row(self.click_mode, self.track_all)
+        main.setStyleSheet(MAIN_STYLE)
+        self.pixel_size.setFixedWidth(76)
+        layout.addRow(self.next_step)
+        layout.addRow(main)
+        layout.addRow(row(self.diameter.label, self.diameter, QLabel("µm/px"), self.pixel_size))
+        layout.addRow(row(self.track_like, self.follow))
         inside = QWidget()
         limits = form(inside)
+        limits.addRow(self.learned)
+        limits.addRow(self.preview)
+        limits.addRow(self.fields["sensitivity"].label, self.fields["sensitivity"])
         limits.addRow("Frames", row(self.fields["first_frame"], QLabel("to"), self.fields["last_frame"]))
         limits.addRow("Region", self.region)
         limits.addRow("Starts", row(self.starts, self.track_points))
@@ -106,19 +112,29 @@ class TrackPanel(QWidget):
         for control in self.click_mode, self.track_all, self.track_like, self.preview, self.follow:
             control.setEnabled(state.movie is not None)
         self.track_points.setEnabled(state.movie is not None and self.starts.layer is not None)
-        self.compare.setEnabled(state.movie is not None and state.selected is not None)
-        self.follow.setChecked(self._bench.boxes.layer is not None)
+        self.follow.setChecked(state.boxing)
         self.click_mode.setChecked(state.clicking)
         self.preview.setChecked(state.previewing)
-        self.learned.display(describe_learned(state.learned, state.calibration) if state.learned else "")
+        self.learned.display(
+            describe_learned(state.settings, state.learned, state.calibration) if state.learned else ""
+        )
+        self.next_step.display(self._advice())
+
+    def _advice(self) -> str:
+        state = self._state
+        if state.movie is None:
+            return "Open a movie, or synthesize one to practise on."
+        if state.automatic:
+            return "Look the tracks over, then go to Check."
+        if len(state.tracks):
+            return "Play the movie to watch it. Then Track all."
+        return "Click a spot in the movie." if state.clicking else "Press Click spots, or Track all."
 
     def _holds_starts(self, layer: Layer) -> bool:
         return isinstance(layer, Points) and layer not in self._bench.overlays.layers.values()
 
     def _switch_clicking(self, on: bool) -> None:
         self._state.clicking = on
-        if on:
-            self._state.say("Click on a spot in the movie.")
 
     def _switch_preview(self, on: bool) -> None:
         self._state.previewing = on
@@ -147,11 +163,6 @@ class TrackPanel(QWidget):
             state.complain(error)
             return False
         return True
-
-    def _compare(self) -> None:
-        self.dialog = self.dialog or CompareDialog(self._bench, self)
-        self.dialog.show()
-        self.dialog.start()
 
     def _track_like(self) -> None:
         if self._read_region():

@@ -34,7 +34,9 @@ def belief(setup: Setup, tracks: pd.DataFrame, track_id: int, frame: int) -> Bel
     position, reach = own[axes].to_numpy(float)[0], range_of(model) + SURROUNDINGS * size_of(model)
     if (np.abs(position - model.extent[: model.axes][::-1] / 2) > model.extent[: model.axes][::-1] / 2 + 1).any():
         return None
-    near = here[(np.abs(here[axes[-2:]].to_numpy(float) - position[-2:]).max(axis=1) < reach / 2) & (here.track_id != track_id)]
+    near = here[
+        (np.abs(here[axes[-2:]].to_numpy(float) - position[-2:]).max(axis=1) < reach / 2) & (here.track_id != track_id)
+    ]
     scene = observations.scene(frame, observations.box.around(position[-1], position[-2], reach))
     bank = _run(setup, pd.concat([own, near]), 1, scene, frame)
 

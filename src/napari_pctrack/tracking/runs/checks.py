@@ -64,12 +64,16 @@ def _tracked_twice(blobs: pd.DataFrame, width: float, points: int) -> list[str]:
     shared = shared[_points_on(shared, blobs[blobs.width <= _LARGER * width]) == 0]
     if len(shared) < _FEWEST or shared.points.sum() < _MANY * points:
         return []
-    return [_resize("Several tracks seem to lie on one object. If you want those larger objects", shared.width.median())]
+    return [
+        _resize("Several tracks seem to lie on one object. If you want those larger objects", shared.width.median())
+    ]
 
 
 def _resize(finding: str, sigma: float) -> Note:
     sigma = float(f"{sigma:.2g}")
-    return Note(f"{finding}, set Spot width to about {sigma:g} px, or track all like one of them.", {"spot_sigma": sigma})
+    return Note(
+        f"{finding}, set Spot width to about {sigma:g} px, or track all like one of them.", {"spot_sigma": sigma}
+    )
 
 
 def _other_size(blobs: pd.DataFrame, shape: tuple[int, ...], width: float) -> list[str]:
@@ -88,7 +92,9 @@ def _other_size(blobs: pd.DataFrame, shape: tuple[int, ...], width: float) -> li
     if not rivals:
         return []
     size = "larger" if rivals[0].sigma > width else "smaller"
-    found = f"The movie {'also ' * bool(own)}has clear objects that are much {size} than the spots that were looked for."
+    found = (
+        f"The movie {'also ' * bool(own)}has clear objects that are much {size} than the spots that were looked for."
+    )
     return [_resize(f"{found} If you want those", rivals[0].sigma)]
 
 

@@ -1,0 +1,61 @@
+"""What should be known of the tracks before they are trusted, each with the button that mends it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qtpy.QtWidgets import QPushButton, QSizePolicy, QWidget
+
+from napari_pctrack.gui.panels.lazy import LazyPanel
+from napari_pctrack.gui.panels.parts import WARNING_COLOUR, Text, button, column
+from napari_pctrack.gui.readouts import count, describe_typed
+from napari_pctrack.gui.workbench import Workbench
+from napari_pctrack.movie import UNCALIBRATED
+from napari_pctrack.table import partial_caution
+
+Caution = tuple[str, str, Callable[[], None] | None]  # what it says, its button's label, and what that does
+
+
+class CautionsPanel(LazyPanel):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench, "origins", "tracks", "settings", "movie")
+        self.texts: list[Text] = []
+        self.buttons: list[QPushButton] = []
+        self._layout = column(self)
+
+    def _refresh(self) -> None:
+        old: list[QWidget] = [*self.texts, *self.buttons]
+        for widget in old:
+            widget.hide()
+            widget.deleteLater()
+        self.texts, self.buttons = [], []
+        for text, label, action in self._cautions():
+            self.texts.append(Text(text, WARNING_COLOUR))
+            self._layout.addWidget(self.texts[-1])
+            if action and self._state.movie is not None:
+                self.buttons.append(button(label, "Clicked and corrected tracks stay. Undo takes it back.", action))
+                self.buttons[-1].setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+                self._layout.addWidget(self.buttons[-1])
+
+    def _cautions(self) -> list[Caution]:
+        state, runs = self._state, self._bench.runs
+        cautions: list[Caution] = []
+        if stopped := partial_caution(state.tracks):
+            cautions.append((stopped, "Resume", runs.go_on))
+        for note in state.origins.notes:
+            remedy = {
+                name: value for name, value in getattr(note, "remedy", {}).items() if state.settings[name] != value
+            }
+            label = (
+                f"Track all with {describe_typed(replace(state.settings, **remedy), UNCALIBRATED, list(remedy)[:1])}"
+            )
+            cautions.append((note, label, partial(self._apply, remedy) if remedy else None))
+        if others := state.document.made_otherwise():
+            text = f"{count(others, 'track')} {'was' if others == 1 else 'were'} made with other settings."
+            cautions.append((text, "", None))
+        return cautions
+
+    def _apply(self, remedy: Mapping[str, Any]) -> None:
+        self._state.settings = replace(self._state.settings, **remedy)
+        self._bench.runs.track_all()

@@ -1,0 +1,33 @@
+import av
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+from napari_pctrack import Movie
+from napari_pctrack.io.movies.tiff import write_movie
+
+
+def frames_of(path):
+    if path.endswith(".gif"):
+        return np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(Image.open(path))]).astype(int)
+    with av.open(path) as container:
+        return np.array([frame.to_ndarray(format="rgb24") for frame in container.decode(video=0)]).astype(int)
+
+
+@pytest.mark.parametrize("name", ["v.mp4", "v.gif"])
+def test_a_video_has_each_frame_with_its_ring_its_time_and_a_scale_bar(pctrack, table, name):
+    write_movie(Movie(np.zeros((5, 41, 64), np.uint8), pixel_size=0.1, frame_interval=2), "m.tif")
+    table((0, frame, 20, 10 + 10 * frame) for frame in range(4)).to_csv("t.csv")
+    assert pctrack(f"video t.csv --movie m.tif --out {name}").status == 0
+    frames = frames_of(name)
+    coloured, white = np.ptp(frames, axis=-1) > 80, frames.min(axis=-1) > 200
+    assert frames.shape == (5, 410, 640, 3) and not coloured[4].any()
+    assert np.argwhere(coloured[0]).mean(axis=0) == pytest.approx([205, 105], abs=1.5)
+    assert white[0, -17].sum() == pytest.approx(100, abs=3)  # 1 µm
+    assert (white[0, :40] != white[1, :40]).any()
+
+
+def test_a_video_needs_its_movie_and_a_known_ending(pctrack, walks):
+    walks().to_csv("t.csv")
+    assert "Add --movie" in pctrack("video t.csv --out v.gif").err
+    assert ".mp4 or .gif" in pctrack("video t.csv --out v.avi").err

@@ -1,0 +1,143 @@
+import numpy as np
+import pandas as pd
+from qtpy.QtCore import QEvent, QObject, QPoint, Qt
+from qtpy.QtWidgets import QApplication, QWidget
+
+from napari_pctrack.gui.canvas.movie_layers import sample_layers
+from napari_pctrack.gui.dock import Dock
+from napari_pctrack.io.projects.project_file import read_project
+from napari_pctrack.settings import Settings
+
+
+def start(user):
+    user.press(user.dock.track.track_all, wait=False)
+    user.qtbot.waitUntil(lambda: user.state.live is not None)
+
+
+def test_a_run_goes_on_for_its_own_movie(user, pixels, paths, gated):
+    first = user.show(pixels, name="first")
+    start(user)
+    user.bench.movies.enter(user.viewer.add_image(pixels[::-1]))
+    user.qtbot.waitUntil(lambda: user.dock.status.stage.text().startswith("First: tracking"))
+    assert user.state.shown.empty
+    gated.set()
+    user.wait()
+    assert user.ids == [] and user.message == "first: Done: 3 tracks."
+    user.bench.movies.enter(first)
+    assert len(user.state.tracks) == len(paths) and "partial" not in user.state.tracks
+
+
+def test_a_cancelled_run_is_partial_everywhere_until_it_is_resumed(user, pixels, paths, gated, tmp_path):
+    user.show(pixels)
+    start(user)
+    user.press(user.dock.status.cancel)
+    assert "partial" in user.dock.cautions.texts[0].text()
+    assert pd.read_csv(user.save(user.dock.results.save, tmp_path / "t.csv"))["partial"].all()
+    assert user.message.count("are partial") == 1
+    assert read_project(user.save(user.dock.results.save_project, tmp_path / "t.pctrack")).tracks["partial"].all()
+    user.turn_to("Measure")
+    assert user.dock.answer.sentence.text().startswith("These tracks are partial")
+    assert pd.read_csv(user.save(user.dock.export.measures, tmp_path / "m.csv"))["partial"].all()
+    user.turn_to("Track")
+    gated.set()
+    user.press(user.dock.cautions.buttons[0])
+    assert len(user.state.tracks) == len(paths) and not user.dock.cautions.texts and gated.starts == 1
+
+
+def test_a_partial_project_is_resumed_from_the_start_and_undo_names_the_run(user, pixels, paths, gated):
+    image = user.show(pixels)
+    start(user)
+    user.viewer.layers.remove(image)
+    user.viewer.layers.append(image)
+    user.wait()
+    assert "intensity_0" in user.state.tracks and user.state.project.edits == ("Track all",)
+    gated.set()
+    user.press(user.dock.cautions.buttons[0])
+    assert len(user.state.tracks) == len(paths) and gated.starts == 2
+
+
+def test_settings_belong_to_their_movie_and_the_batch_lists_its_own(user, pixels):
+    first, width, step = user.show(pixels), *(user.dock.settings.fields[name] for name in ("spot_sigma", "step_size"))
+    user.type(width.edit, "2")
+    user.type(step.edit, "1")
+    assert width.typed and "bold" in width.styleSheet() and "steps" not in user.dock.track.learned.text()
+    assert "Every movie gets: Spot width 2 px, Step size 1 px." in user.dock.batch.uses.text()
+    user.bench.movies.enter(user.show(pixels[::-1]))
+    assert user.state.settings == Settings() and not width.typed and "All settings" in user.dock.batch.uses.text()
+    user.bench.movies.enter(first)
+    assert user.state.settings.spot_sigma == 2
+
+
+def test_picking_another_movie_in_the_layer_list_takes_the_rings_away(user, pixels, paths):
+    first, second = user.show(pixels), user.show(pixels[::-1])
+    user.state.add_tracks(paths)
+    for layer, tracks in (first, 3), (second, 0), (first, 3):
+        user.viewer.layers.selection.active = layer
+        user.wait()
+        assert (len(user.ids), "Positions" in user.viewer.layers) == (tracks, bool(tracks))
+
+
+def test_a_warnings_button_applies_its_remedy(user, pixels):
+    user.show(pixels)
+    user.type(user.dock.settings.fields["spot_sigma"].edit, "7")
+    user.press(user.dock.track.track_all)
+    user.press(next(button for button in user.dock.cautions.buttons if "Spot width" in button.text()))
+    assert 1 < user.state.settings.spot_sigma < 1.8 and len(user.ids) == 3 and not user.dock.cautions.texts
+
+
+def test_a_project_and_the_plugins_menu_share_one_dock(user, pixels, paths, tmp_path):
+    from napari._qt._qplugins._qnpe2 import _toggle_or_get_widget as menu_entry
+    from napari.plugins import menu_item_template
+
+    user.show(pixels)
+    user.state.add_tracks(paths)
+    user.viewer.open(user.save(user.dock.results.save_project, tmp_path / "a.pctrack"), plugin="napari-pctrack")
+    user.dock.window().activateWindow()
+    user.wait()
+    for _ in range(2):  # it hides the dock, and shows it again
+        assert menu_entry("napari-pctrack", "Track spots", menu_item_template.format("pcTrack", "Track spots")) is None
+    assert user.dock.window().findChildren(Dock) == [user.dock] and user.dock.isVisible()
+
+
+def test_no_button_moves_no_window_flashes_and_qt_has_no_complaint(user, paths, qtlog):
+    class Windows(QObject):
+        shown = ()
+
+        def eventFilter(self, watched, event):
+            if event.type() == QEvent.Type.Show and isinstance(watched, QWidget) and watched.isWindow():
+                self.shown += (type(watched),) * (not watched.testAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen))
+            return False
+
+    user.bench.movies.add(sample_layers("vesicles"))
+    user.state.add_tracks(paths)
+    QApplication.instance().installEventFilter(windows := Windows())
+    user.bench.movies.add(sample_layers("receptors"))
+    user.press(user.dock.track.track_all)
+    user.turn_to("Check")
+    user.key("N")
+    user.turn_to("Measure")
+    QApplication.instance().removeEventFilter(windows)
+    place = user.dock.export.video.mapTo(user.dock, QPoint())
+    user.state.say(*["A long message."] * 8)
+    user.pick(user.dock.answer.question, "What share is bound?")
+    assert user.dock.export.video.mapTo(user.dock, QPoint()) == place
+    assert windows.shown == () and [record.message for record in qtlog.records if "Proxy" in record.message] == []
+    assert "population" in user.dock.answer.sentence.text() and user.dock.answer.view.plot.x_label == "Jump (µm)"
+
+
+def test_a_flat_movie_after_the_3d_view_has_its_time_slider(user, pixels):
+    user.show(np.stack([pixels[:3, :24, :24]] * 5, axis=1))
+    user.viewer.dims.ndisplay = 3
+    user.show(pixels)
+    dims = user.viewer.dims
+    assert user.state.movie.shape == pixels.shape and 12 in [dims.nsteps[axis] for axis in dims.not_displayed]
+
+
+def test_two_channels_of_a_movie_are_asked_what_moves_together(user, pixels, paths):
+    user.show(np.stack([pixels, pixels], axis=1), axis_labels=("t", "c", "y", "x"))
+    user.state.add_tracks(paths[:24])
+    user.pick(user.dock.movie.channel, "1")
+    user.state.add_tracks(paths)
+    user.turn_to("Measure")
+    user.pick(user.dock.answer.question, "Do they move with another channel?")
+    assert user.dock.answer.sentence.text().startswith("67%")

@@ -1,0 +1,74 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from napari_pctrack.gui.canvas.movie_layers import sample_layers
+
+
+def test_the_picture_is_of_the_settings_on_show(user, pixels):
+    user.show(pixels)
+    user.track(30, 48)
+    spot = user.dock.spot
+    assert spot.fields["particles"].edit.placeholderText() == f"auto: {user.state.belief.count}"
+    before = spot.magnifier.grab().toImage()
+    user.type(spot.fields["bin_size"].edit, "0.4")
+    user.type(spot.fields["particles"].edit, "700")
+    belief = user.state.belief
+    assert (len(belief.particles), belief.bin_size.tolist()) == (700, [0.4, 0.4])
+    assert f"{len(belief.bins)} bins of 0.4 px" in spot.legend.text() and spot.magnifier.grab().toImage() != before
+
+
+def test_the_filter_and_all_clouds_are_ready_as_soon_as_the_next_frame_shows(user, pixels):
+    user.show(pixels)
+    user.press(user.dock.track.track_all)
+    user.click(30, 48)
+    user.press(user.dock.spot.all_clouds)
+    for frame in 1, 2, 3:
+        user.viewer.dims.set_current_step(0, frame)  # and no waiting
+        assert user.state.belief.position == pytest.approx([30, 48 + frame / 2], abs=0.4)
+        assert np.median(user.state.clouds[:, 0].reshape(3, -1), axis=1) == pytest.approx([12, 30, 38], abs=0.5)
+
+
+def test_another_method_tracks_the_selected_spot_again_and_marks_the_others(user, pixels):
+    user.show(pixels)
+    user.press(user.dock.track.track_all)
+    user.click(30, 48)
+    old, selected = user.state.tracks, user.state.selected
+    user.pick(user.dock.spot.fields["method"].choice, "SIR")
+    moved = (user.state.tracks["x"] != old["x"]).groupby(old["track_id"]).any()
+    assert moved.index[moved].tolist() == [selected] and selected in user.state.automatic
+    before, now = user.bench.trials.last.efforts
+    assert now.likelihoods >= now.particles and before.likelihoods < before.particles / 2
+    assert "the track moved" in user.dock.spot.outcome.text() and len(user.state.belief.bins) == 0
+    assert [text.text() for text in user.dock.cautions.texts] == ["2 tracks were made with other settings."]
+
+
+def test_an_edited_track_is_replaced_only_when_asked(user, pixels):
+    user.show(pixels)
+    user.track(30, 48)
+    user.go_to(8)
+    user.key("Shift+E")
+    edited = user.state.tracks
+    user.type(user.dock.spot.fields["particles"].edit, "500")
+    pd.testing.assert_frame_equal(user.state.tracks, edited)
+    user.press(user.dock.spot.take)
+    assert len(user.state.tracks) == 12 and not user.dock.spot.take.isVisible()
+
+
+def test_a_perfect_first_click_is_called_right(user):
+    user.bench.movies.add(sample_layers("vesicles"))
+    spot = user.state.truth.query("frame == 25").nlargest(1, "strength")
+    user.bench.runs.track_starts(spot[["frame", "y", "x"]].to_numpy())
+    user.wait()
+    assert user.dock.results.score.text().startswith("Truth: 100% of the points are right")
+
+
+def test_the_diameter_is_a_circle_on_a_spot_and_rings_have_a_shadow(user, pixels):
+    user.show(pixels)
+    user.type(user.dock.track.diameter.edit, "5.66")
+    assert user.state.settings.spot_sigma == 2 and user.viewer.layers["Spot size"].size.tolist() == [5.66]
+    assert user.drawn("Spot size")[0, 1:].tolist() in ([12, 14], [30, 48], [38, 20])
+    user.press(user.dock.track.track_all)
+    shades = user.viewer.layers["Positions"].border_color[:, :3].max(axis=1)
+    assert shades.tolist()[:3] == [0, 0, 0] and shades[3:].min() > 0.8
+    assert user.viewer.layers["Tracks"].head_length >= 12 <= user.viewer.layers["Tracks"].tail_length
