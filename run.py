@@ -19,6 +19,7 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 SAMPLE = ROOT / "sample_data" / "vesicles.tif"
+OPTIONAL = ["nd2", "czi", "lif", "imaris", "video", "geff", "cluster"]  # extras
 
 # What PyQt6's wheels load on Debian and Ubuntu, but do not bring.
 QT_PACKAGES = [
@@ -93,7 +94,8 @@ def install(extra: str) -> None:
     if not installs(extra):
         if extra == "dev" or not installs("qt"):
             sys.exit("The installation failed. The reason is above; check the network, and run this again.")
-        say("Some optional packages do not install on this computer. Going on without ND2, CZI, LIF, GEFF or clusters.")
+        lacking = [name for name in OPTIONAL if not installs(name)]
+        say(f"Some optional packages do not install on this computer. Going on without: {', '.join(lacking)}.")
     stamp.write_text(f"{recipe} {extra}")
 
 

@@ -23,6 +23,7 @@ class Calibration:
     pixel_size: float | None = None  # µm, in x
     z_step: float | None = None  # µm
     frame_interval: float | None = None  # s
+    pixel_aspect: float | None = None  # a pixel's height over its width, where that is not 1
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -30,12 +31,21 @@ class Calibration:
                 raise PctrackError(f"The {name.replace('_', ' ')} cannot be {value!r}. Use a number above zero.")
             object.__setattr__(self, name, None if value is None else float(value))
 
+    @property
+    def pixel_height(self) -> float | None:
+        return self.pixel_size and self.pixel_size * (self.pixel_aspect or 1)
+
     def filled_from(self, other: "Calibration | None") -> "Calibration":
         """This calibration, with the other's values where it has none."""
         return Calibration(*(mine or getattr(other, name, None) for name, mine in vars(self).items()))
 
 
 UNCALIBRATED = Calibration()
+
+
+def aspect_of(width: float | None, height: float | None) -> float | None:
+    """None for square pixels, to the 1% by which stated sizes differ."""
+    return height / width if width and height and not math.isclose(width, height, rel_tol=0.01) else None
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,7 @@ class Origin:
     positions: int = 1
     channel_names: tuple[str, ...] = ()  # empty if the file has none
     files: frozenset[Path] = frozenset()  # of the whole recording, for formats that may have several
+    planned: int | None = None  # frames, if the recording ends before that
 
     @property
     def channels(self) -> int:
@@ -127,10 +138,16 @@ class Movie:
     frame_interval: float | None = None  # s
     origin: Origin = Origin("", ())
     notes: tuple[str, ...] = ()  # sentences for the user, such as how doubtful axes were read
+    pixel_aspect: float | None = None
+    frame_times: tuple[float, ...] | None = None  # s since the first frame, where the frames are not evenly spaced
 
     def __post_init__(self) -> None:
         _check_movie(self.name, self.shape, self.dtype)
-        Calibration(self.pixel_size, self.z_step, self.frame_interval)  # refuses impossible values
+        _ = self.calibration  # refuses impossible values
+        if self.frame_times is not None:
+            object.__setattr__(self, "frame_times", times := tuple(map(float, self.frame_times)))
+            if len(times) != len(self) or not (np.diff(times) > 0).all():
+                raise PctrackError(f"{self.name} needs a time for each of its {len(self)} frames, each after the last.")
         if not isinstance(self.data, Frames) and self.origin.shape != self.shape:
             object.__setattr__(self, "origin", Origin("TYX" if len(self.shape) == 3 else "TZYX", self.shape))
 
@@ -148,7 +165,12 @@ class Movie:
 
     @property
     def calibration(self) -> Calibration:
-        return Calibration(self.pixel_size, self.z_step, self.frame_interval)
+        return Calibration(self.pixel_size, self.z_step, self.frame_interval, self.pixel_aspect)
+
+    def calibrated(self, given: Calibration) -> "Movie":
+        """With what is given in place of its own values. A given interval overrules uneven times too."""
+        times = None if given.frame_interval else self.frame_times
+        return replace(self, frame_times=times, **vars(given.filled_from(self.calibration)))
 
     def with_channel(self, channel: int) -> "Movie":
         """The same movie in another of its channels."""

@@ -29,7 +29,7 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.stk", "*.nd2", "*.czi", "*.lif", "*.zarr",
-         "*.csv", "*.xml", "*.geff", "*.pctrack"]
+         "*.ims", "*.nd", "*.csv", "*.xml", "*.geff", "*.pctrack"]
   writers:
     - command: napari-pctrack.write
       display_name: tracks as CSV, TrackMate XML or GEFF

@@ -1,5 +1,7 @@
 """The tracks table: its columns, and what every room asks of one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -67,6 +69,13 @@ def in_order(tracks: pd.DataFrame) -> pd.DataFrame:
 def flagged(tracks: pd.DataFrame, flag: str) -> np.ndarray:
     """A column such as `dark` as booleans, false where the table does not say."""
     return tracks[flag].to_numpy(bool, na_value=False) if flag in tracks else np.zeros(len(tracks), bool)
+
+
+def with_times(tracks: pd.DataFrame, times: Sequence[float] | None) -> pd.DataFrame:
+    """With each row's time, if the movie has one for each frame."""
+    if times is None or (FRAME_TIME in tracks and not tracks[FRAME_TIME].hasnans):
+        return tracks
+    return tracks.assign(**{FRAME_TIME: pd.Series(times).reindex(tracks["frame"]).to_numpy()})
 
 
 def partial_caution(tracks: pd.DataFrame) -> str:

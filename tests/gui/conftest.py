@@ -192,13 +192,14 @@ def user(window, qtbot, monkeypatch):
 
 
 @pytest.fixture
-def gated(paths, monkeypatch):
+def gated(user, paths, monkeypatch):
     """Makes Track all find the first half of the tracks, wait until `gate.set()`, and then find the rest."""
     import threading
 
     from napari_pctrack.result import Progress, Result
     from napari_pctrack.settings import Settings
 
+    user.wait()  # warming up tracks too
     gate = threading.Event()
     gate.starts = 0
 

@@ -33,6 +33,11 @@ def test_a_project_of_version_1_opens():
     assert (read.movie.path.name, read.movie.shape, read.view) == ("cells.tif", (2, 10, 12), {"colour_by": "speed"})
 
 
+def test_a_project_of_version_2_opens_with_its_pixels_shape_and_its_times():
+    read = project.read_project(RELEASED / "project-2.pctrack")
+    assert (read.calibration, read.tracks["frame_time"].tolist()) == (Calibration(0.1, None, 2, 2), [0, 5, 5])
+
+
 def test_settings_of_version_1_open():
     read = settings_file.read_settings(RELEASED / "settings-1.json")
     assert (read.method, read.particles, read.spot_sigma) == ("sir", 300, (0.9, 1.3, 1.3))

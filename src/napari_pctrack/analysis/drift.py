@@ -11,6 +11,7 @@ from napari_pctrack.table import RAW, axes_of
 
 FEW_TRACKS = 10  # the mean of n tracks holds 1/n of each one's own motion: with fewer, diffusion falls by over 10%
 MAX_SPAN = 10_000_000  # frames; as many as a movie may have
+_SPARSE = 1000  # frames for each one with a point, from which only those get a row
 
 
 def estimate_drift(tracks: pd.DataFrame, smoothing: int = 0) -> pd.DataFrame:
@@ -31,13 +32,13 @@ def estimate_drift(tracks: pd.DataFrame, smoothing: int = 0) -> pd.DataFrame:
         raise PctrackError(f"The tracks span over {MAX_SPAN:,} frames. Check that the frame column counts frames.")
     moves = np.diff(points[axes].to_numpy(float), axis=0)[linked]
     offsets = _offsets(frames, node[linked], node[linked + 1], moves)
-    every = np.arange(frames[0], frames[-1] + 1)
+    every = np.arange(frames[0], frames[-1] + 1) if frames[-1] - frames[0] < _SPARSE * len(frames) else frames
     drift = np.column_stack([np.interp(every, frames, offset) for offset in offsets.T])
     window = min(int(smoothing) // 2, (len(every) - 1) // 2) * 2 + 1
     if window >= 3:
         drift = savgol_filter(drift, window, polyorder=min(2, window - 2), axis=0)
     table = pd.DataFrame({"frame": every, **dict(zip(axes, drift.T, strict=True))})
-    return table.assign(tracks=np.bincount(frames - frames[0], counts).astype(int))
+    return table.assign(tracks=np.bincount(np.searchsorted(every, frames), counts).astype(int))
 
 
 def remove_drift(tracks: pd.DataFrame, drift: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -75,10 +75,24 @@ def _light(images: list[np.ndarray], positions: np.ndarray, offsets: np.ndarray,
     for image in images:
         values = image.ravel()[where].astype(float)
         present = inside & np.isfinite(values)
-        total = np.where(aperture & present, values - _clipped_mean(values, ring & present), 0).sum(axis=1)
+        level = _clipped_mean(values, ring & present)
+        if (bare := np.isnan(level[:, 0])).any():
+            level[bare] = _fitted_level(values[bare], profile[bare], (aperture & present)[bare])
+        total = np.where(aperture & present, values - level, 0).sum(axis=1)
         share = (profile * present).sum(axis=1) / profile.sum(axis=1)
         light.append(total / np.where(share >= LEAST_SHARE, share, np.nan))
     return np.column_stack(light)
+
+
+def _fitted_level(values: np.ndarray, profile: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """Where a mask has taken all the ring: the offset of the bell that fits the pixels that are left."""
+
+    def mean(each: np.ndarray) -> np.ndarray:
+        return np.where(counted, each, 0).sum(axis=1, keepdims=True) / counted.sum(axis=1, keepdims=True)
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        centred = profile - mean(profile)
+        return mean(values) - mean(profile) * mean(centred * values) / mean(centred**2)
 
 
 def _clipped_mean(values: np.ndarray, counted: np.ndarray) -> np.ndarray:

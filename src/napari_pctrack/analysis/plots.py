@@ -11,7 +11,7 @@ from napari_pctrack.analysis.kymograph import Kymograph
 from napari_pctrack.analysis.measures import describe, mean_of
 from napari_pctrack.analysis.msd import Curves
 from napari_pctrack.analysis.points import placed, steps
-from napari_pctrack.analysis.units import Units, units_of
+from napari_pctrack.analysis.units import Units, own_times, units_of
 from napari_pctrack.movie import Calibration
 from napari_pctrack.table import axes_of, flagged, track_of
 
@@ -54,7 +54,7 @@ def track_plots(tracks: pd.DataFrame, track_id: int, calibration: Calibration | 
     if set(spreads) <= set(track):
         values["uncertainty"] = np.sqrt((units.positions(track, "_sd") ** 2).mean(axis=1))
     channels = {name: f"Channel {name[10:]}" for name in map(str, track) if name.startswith("intensity_")}
-    plots = {}
+    plots, clock = {}, units if own_times(track) is None else replace(units, time="frame", frame=1.0)
     for key, label, columns in (
         ("brightness", "Brightness (counts)", {"brightness": ""}),
         ("intensity", "Intensity (counts)", channels),
@@ -64,8 +64,8 @@ def track_plots(tracks: pd.DataFrame, track_id: int, calibration: Calibration | 
         ("angle", "Angle (degrees)", {"angle": ""}),
         ("scale", "Scale", {"scale": ""}),
     ):
-        if series := _over_time(values, columns, units):
-            plots[key] = Plot(title, units.label("Time", "T"), label, series, frame_width=units.frame)
+        if series := _over_time(values, columns, clock):
+            plots[key] = Plot(title, clock.label("Time", "T"), label, series, frame_width=clock.frame)
     return {**plots, "msd": msd_plot(title, Curves.of(track, calibration).pooled(), units)}
 
 

@@ -79,7 +79,7 @@ def units_of(tracks: pd.DataFrame, calibration: Calibration | None) -> Units:
     known, dims = as_calibration(calibration), len(axes_of(tracks))
     interval = known.frame_interval or _usual_interval(tracks)
     time, frame = ("s", interval) if interval else ("frame", 1.0)
-    sizes = [size for size in (known.z_step, known.pixel_size, known.pixel_size)[-dims:] if size]
+    sizes = [size for size in (known.z_step, known.pixel_height, known.pixel_size)[-dims:] if size]
     if len(sizes) == dims:
         return Units("µm", time, tuple(sizes), frame)
     return Units("px", time, (1.0,) * dims, frame)

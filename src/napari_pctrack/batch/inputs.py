@@ -11,6 +11,7 @@ from napari_pctrack.io.files import is_zarr
 from napari_pctrack.io.movies.axes import likely_axes
 from napari_pctrack.io.movies.folder import frame_files, listing, numbered_sets, open_frame
 from napari_pctrack.io.movies.formats import is_movie
+from napari_pctrack.io.movies.video import VIDEO_ENDINGS
 
 _SAMPLED = 12  # files of a folder that are opened to tell frames from movies
 
@@ -32,8 +33,9 @@ def _within(path: Path, axes: str | None, seen: set[Path]) -> Iterator[Path]:
     seen.add(real)
     try:
         whole = not path.is_dir() or is_zarr(path)
-        children = [] if whole else [child for child in listing(path) if _is_wanted(child)]
-        if not whole and (frames := _frames(path, axes)):
+        children = [] if whole else _recordings([child for child in listing(path) if _is_wanted(child)])
+        described = any(child.suffix.lower() == ".nd" for child in children)
+        if not whole and not described and (frames := _frames(path, axes)):
             whole, children = True, [child for child in children if child not in frames and not _is_frame(child, axes)]
     except OSError:
         whole, children = True, []  # opening it will say what is wrong
@@ -41,6 +43,18 @@ def _within(path: Path, axes: str | None, seen: set[Path]) -> Iterator[Path]:
         yield path
     for child in children:
         yield from _within(child, axes, seen)
+
+
+def _recordings(paths: list[Path]) -> list[Path]:
+    """Not the files that an ND file describes, nor videos beside other movies: those are copies for show."""
+    described = tuple(f"{path.stem.lower()}_" for path in paths if path.suffix.lower() == ".nd")
+    paths = [
+        path
+        for path in paths
+        if path.suffix.lower() == ".nd" or path.is_dir() or not path.name.lower().startswith(described)
+    ]
+    others = [path for path in paths if path.suffix.lower() not in VIDEO_ENDINGS]
+    return others if any(map(is_movie, others)) else paths
 
 
 def _is_wanted(path: Path) -> bool:

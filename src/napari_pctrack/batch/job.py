@@ -1,8 +1,10 @@
 """One movie's work. It writes nothing to the results folder, so it may be killed or done twice anywhere."""
 
+import os
+import platform
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -34,8 +36,7 @@ class Job:
     version: str = field(default_factory=lambda: version("napari-pctrack"))
 
     def open(self) -> Movie:
-        movie = open_movie(self.path, self.axes, self.channel, self.position)
-        return replace(movie, **vars(self.calibration.filled_from(movie.calibration)))
+        return open_movie(self.path, self.axes, self.channel, self.position).calibrated(self.calibration)
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ def _track(job: Job, report: Callable[[float], object]) -> Product:
 
     if (installed := version("napari-pctrack")) != job.version:
         raise PctrackError(f"A worker has napari-pctrack {installed}, not {job.version}. Install the same on all.")
+    if not os.access(job.path, os.F_OK):  # it was there when the batch was planned
+        raise PctrackError(
+            f"The worker on {platform.node()} cannot see {job.path}. Mount its drive there, at the same path."
+        )
     movie = job.open()
     for step in Tracker(movie, job.settings).track():
         report(step.fraction)

@@ -3,12 +3,14 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
-from collections.abc import Generator, Mapping
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from multiprocessing.connection import wait
+from types import ModuleType
 from typing import Any
 
 import psutil
@@ -20,6 +22,7 @@ from napari_pctrack.kernels.threads import usable_cores
 Events = Generator[tuple[str, Product | float] | None, None, None]
 PATIENCE = 0.25  # s between events
 _WORKER_BYTES = 2**30  # what tracking one movie is allowed
+_starting = threading.Lock()
 
 
 def run_locally(jobs: Mapping[str, Job], workers: int | None) -> Events:
@@ -57,13 +60,25 @@ class _Worker:
         context = multiprocessing.get_context("spawn")  # a fork of a process with Qt or threads may hang
         self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        self._process.start()
+        with _without_main():
+            self._process.start()
         theirs.close()
 
     def stop(self) -> None:
         self._process.kill()
         self._process.join()
         self.pipe.close()
+
+
+@contextmanager
+def _without_main() -> Iterator[None]:
+    """A spawned process imports the user's script, which may open a napari of its own. Workers need none of it."""
+    with _starting:
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            yield
+        finally:
+            sys.modules["__main__"] = script
 
 
 def _serve(pipe: Any) -> None:

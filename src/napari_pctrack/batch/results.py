@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from napari_pctrack.batch.job import ENDINGS, Job, Product
-from napari_pctrack.io.atomic import atomic_write, check_writable, remove_half_written
-from napari_pctrack.io.files import is_zarr
+from napari_pctrack.io.atomic import atomic_write, check_writable, remove_half_written, unused_name
+from napari_pctrack.io.files import bare_name, is_zarr
 from napari_pctrack.movie import Movie
 
 RECORDS = ".pctrack-batch"
@@ -26,6 +26,10 @@ class Results:
         self.folder = folder
         self._records = {path.stem: record for path in (folder / RECORDS).glob("*.json") if (record := _read(path))}
         remove_half_written(folder)
+        if (summary := folder / SUMMARY).is_file() and not (old := summary.read_bytes()).startswith(
+            b"name,movie,position,"
+        ):
+            _keep_old(summary, old)
 
     def names(self, jobs: Sequence[Job], with_position: Sequence[bool]) -> list[str]:
         """A different name for each movie, also from those of earlier runs, whose movies keep theirs."""
@@ -55,7 +59,7 @@ class Results:
         for ending, content in product.files.items():
             path = self.folder / f"{name}{ending}"
             if path.is_file() and not self._intact(name, ending) and (old := path.read_bytes()) != content:
-                _write(path.with_name(f"{path.name}.old"), old)  # not ours, or the user has corrected it
+                _keep_old(path, old)  # not ours, or the user has corrected it
             _write(path, content)
         record = {
             "source": self._source(job),
@@ -86,21 +90,27 @@ def record_of(folder: Path, name: str) -> dict[str, Any] | None:
     return _read(folder / RECORDS / f"{name}.json")
 
 
-def fingerprint(job: Job, movie: Movie) -> str:
-    """Changes with all that the results depend on. A file counts as unchanged if its size and date are."""
-    inside = [path for path in job.path.rglob("*") if path.is_file()] if is_zarr(job.path) else []
-    files = [(path.name, path.stat()) for path in sorted(inside or movie.origin.files or [job.path])]
-    state = [(name, status.st_size, status.st_mtime_ns) for name, status in files]
-    asked = job.version, movie.origin.axes, job.channel, job.position, job.calibration
-    return hashlib.sha256(repr((state, asked, dict(job.settings) | {"threads": None})).encode()).hexdigest()
+def fingerprints(jobs: Sequence[Job], movie: Movie) -> list[str]:
+    """For the positions of one file. Each changes with all that its results depend on.
+
+    A file counts as unchanged if its size and date are.
+    """
+    path = jobs[0].path
+    inside = [each for each in path.rglob("*") if each.is_file()] if is_zarr(path) else []
+    files = [(each.name, each.stat()) for each in sorted(inside or movie.origin.files or [path])]
+    shared = hashlib.sha256(f"({[(name, status.st_size, status.st_mtime_ns) for name, status in files]}, ".encode())
+    found = []
+    for job in jobs:
+        asked, own = (job.version, movie.origin.axes, job.channel, job.position, job.calibration), shared.copy()
+        own.update(f"{asked}, {dict(job.settings) | {'threads': None}})".encode())
+        found.append(own.hexdigest())
+    return found
 
 
 def _wishes(job: Job, with_position: bool) -> Iterator[str]:
     """Names from the plainest on: cells, cells_ch1, day1_cells, cells_tif, monday_day1_cells."""
     path = job.path
-    stem = path.name if path.is_dir() and not is_zarr(path) else path.stem
-    stem = stem[: -len(".ome")] if stem.lower().endswith(".ome") else stem
-    stem += f"_pos{job.position}" if with_position else ""
+    stem = bare_name(path) + f"_pos{job.position}" * with_position
     folders = path.parts[1:-1]
     for parts in (
         (stem,),
@@ -121,6 +131,11 @@ def _read(path: Path) -> dict[str, Any] | None:
         if all(isinstance(record[key], kind) for key, kind in kinds.items()):
             return record
     return None
+
+
+def _keep_old(path: Path, content: bytes) -> None:
+    old = path.with_name(f"{path.name}.old")
+    _write(unused_name(old) if old.exists() and old.read_bytes() != content else old, content)
 
 
 def _write(path: Path, content: bytes) -> None:

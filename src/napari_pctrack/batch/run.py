@@ -14,7 +14,7 @@ from napari_pctrack.batch.cluster import connect, has_workers, run_on_cluster
 from napari_pctrack.batch.inputs import find_movies
 from napari_pctrack.batch.job import Job, Product
 from napari_pctrack.batch.local import PATIENCE, run_locally
-from napari_pctrack.batch.results import SUMMARY, Results, fingerprint
+from napari_pctrack.batch.results import SUMMARY, Results, fingerprints
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.files import refusing_damage
 from napari_pctrack.io.tables.text import write_table
@@ -81,9 +81,7 @@ def run_batch(
         plan += _plan(replace(template, path=path), position is None, seen)
         yield BatchProgress("Looking for movies", len(plan))
     if not plan:
-        raise PctrackError(
-            "No movies were found there. A batch takes TIFF, OME-Zarr, ND2, CZI, LIF and folders of frames."
-        )
+        raise PctrackError("No movies were found there. A batch takes the formats that pctrack track does.")
 
     with ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
@@ -113,7 +111,12 @@ def run_batch(
                     outcomes[name] = _keep(results, name, named[name], product)
                 case (name, float() as fraction):
                     fractions[name] = fraction
-            yield BatchProgress("Tracking", len(plan), tuple(outcomes.values()), sum(fractions.values()))
+            stage = (
+                "Waiting for a worker: the cluster has lost all"
+                if client and event is None and not has_workers(client)
+                else "Tracking"
+            )
+            yield BatchProgress(stage, len(plan), tuple(outcomes.values()), sum(fractions.values()))
     yield BatchProgress("Done", len(plan), tuple(outcomes.values()))
 
 
@@ -127,7 +130,7 @@ def _plan(job: Job, every_position: bool, seen: set[object]) -> list[_Planned]:
                 return []
             seen.add(files)
             jobs = [replace(job, position=number) for number in range(count)] if every_position else [job]
-            return [_Planned(each, count > 1, fingerprint(each, movie)) for each in jobs]
+            return [_Planned(each, count > 1, mark) for each, mark in zip(jobs, fingerprints(jobs, movie), strict=True)]
     except PctrackError as error:
         return [_Planned(job, fault=str(error))]
 

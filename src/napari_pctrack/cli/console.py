@@ -42,9 +42,8 @@ def status_after(complete: bool) -> int:
 
 
 def _write(text: str, stream: TextIO) -> None:
-    encoding = stream.encoding or "utf-8"  # a pipe on Windows cannot take every character
     try:
-        print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+        print(text, file=stream, flush=True)
     except BrokenPipeError:  # the reader has had enough, as `head` does, but the files must still be written
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 

@@ -4,6 +4,7 @@ import argparse
 import difflib
 import importlib
 import inspect
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -28,6 +29,9 @@ class Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a pipe on Windows cannot take every character
     with warnings.catch_warnings():
         _show_notes_plainly()
         try:

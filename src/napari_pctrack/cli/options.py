@@ -1,7 +1,6 @@
 """Flags that several commands share."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -65,7 +64,7 @@ def movie_from(args: argparse.Namespace, path: Path) -> Movie:
     given = calibration_from(args)
     movie = open_movie(path, args.axes, args.channel, args.position)
     note(*movie.notes)
-    return replace(movie, **vars(given.filled_from(movie.calibration)))
+    return movie.calibrated(given)
 
 
 def add_column_option(parser: argparse.ArgumentParser) -> None:

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from napari_pctrack.io.movies.tiff import write_movie
+    from napari_pctrack.io.movies.tiff import is_synthetic, write_movie
     from napari_pctrack.io.tracks.formats import write_tracks
     from napari_pctrack.simulate import PRESETS, simulate
 
@@ -60,6 +60,8 @@ def run(args: argparse.Namespace) -> int:
     check_ending(args.truth, "A table", ".csv")
     truth_path = args.truth or args.out.with_suffix(".truth.csv")
     check_outputs([args.out, truth_path], [])
+    if args.out.is_file() and not truth_path.is_file() and not is_synthetic(args.out):
+        raise PctrackError(f"{args.out} exists, and is not a movie that was synthesized. Choose another name.")
     with progress_bar() as bar:
         bar.add_task("Drawing the movie", total=None)
         movie, truth = simulate(scene, args.out.name)

@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     starts, region = _starts(args, movie), args.region and read_mask(args.region)
     if args.like and starts is not None:
         raise PctrackError("Give --start for those spots alone, or --like for all that resemble them, but not both.")
-    _check_outputs(args)
+    _check_outputs(args, movie)
     say(_describe(movie))
 
     from napari_pctrack.tracking.tracker import Tracker
@@ -100,7 +100,7 @@ def _rows(rows: list, movie: Movie) -> np.ndarray:
     return np.array(rows, float).reshape(-1, len(movie.shape))
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
+def _check_outputs(args: argparse.Namespace, movie: Movie) -> None:
     from napari_pctrack.io.projects.project_file import PROJECT_ENDING, is_project
     from napari_pctrack.io.tracks.formats import FORMATS, format_for
 
@@ -110,7 +110,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
         format_for(args.out)
     check_picture(args.picture)
     inputs = [args.movie, args.starts, args.region, args.settings if args.settings != args.save_settings else None]
-    check_outputs([args.out, args.picture, args.save_settings], inputs)
+    check_outputs([args.out, args.picture, args.save_settings], [*inputs, *movie.origin.files])
 
 
 def _save_tracks(path: Path, movie: Movie, settings: Settings, result: "Result") -> tuple[str, ...]:

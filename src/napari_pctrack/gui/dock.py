@@ -29,7 +29,7 @@ from napari_pctrack.gui.panels.track import TrackPanel
 from napari_pctrack.gui.panels.track_plots import TrackPlotsPanel
 from napari_pctrack.gui.workbench import Workbench
 
-WIDTH = 366  # leaves napari's canvas half of a 1366 px screen
+WIDTH = 380  # leaves napari's canvas half of a 1366 px screen
 
 
 class Page(QScrollArea):

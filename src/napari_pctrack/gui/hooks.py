@@ -7,7 +7,6 @@ from typing import Any
 
 import napari
 import numpy as np
-import pandas as pd
 from napari.layers import Image
 from napari.utils.notifications import show_info
 from napari_builtins.io import napari_get_reader
@@ -16,17 +15,20 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.canvas import layer_data, styles
 from napari_pctrack.gui.canvas.movie_layers import IMPORTED, TRACKS, LayerData, movie_layers, movie_of, sample_layers
 from napari_pctrack.gui.canvas.placement import Placement
+from napari_pctrack.gui.canvas.track_layers import table_of
 from napari_pctrack.io.movies.formats import is_movie, open_movie
 from napari_pctrack.io.projects.project_file import is_project
 from napari_pctrack.io.tracks.formats import is_tracks, load_tracks, write_tracks
 from napari_pctrack.movie import Calibration
-from napari_pctrack.table import axes_of, axis_names
+from napari_pctrack.table import axes_of
 
 NAPARI_READS = (".tif", ".tiff", ".btf", ".tf2", ".tf8", ".lsm", ".stk", ".zarr", ".csv", "")
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """Once napari remembers us for an ending, it sends every such file. What is not ours goes to its own reader."""
+    if "://" in (path if isinstance(path, str) else path[0]):
+        return napari_get_reader(path)
     if isinstance(path, str) and is_project(path):
         return read_project_file
     if isinstance(path, str) and is_tracks(path):
@@ -67,20 +69,16 @@ def read_track_file(path: str) -> list[LayerData]:
     drawing = layer_data.tracks(file.tracks, place)
     if drawing is None:
         raise PctrackError(f"{Path(path).name} holds no tracks. Choose another file.")
-    metadata = {TRACKS: (file.tracks, file.calibration), IMPORTED: file}
+    metadata = {TRACKS: (file.tracks, file.calibration, drawing["data"]), IMPORTED: file}
     look = styles.OVERLAYS["tracks"][1] | place.transform(place.axes.index("T"))
     return [(drawing.pop("data"), look | drawing | {"name": Path(path).name, "metadata": metadata}, "tracks")]
 
 
 def write_track_file(path: str, data: np.ndarray, attributes: dict[str, Any]) -> list[str]:
     """Any Tracks layer, in the format of the path's ending."""
-    tracks, calibration = attributes.get("metadata", {}).get(TRACKS, (None, None))
-    if tracks is None:
-        tracks = pd.DataFrame(data, columns=["track_id", "frame", *axis_names(data.shape[1] - 2)])
-        tracks = tracks.round({"frame": 0}).astype({"track_id": int, "frame": int})
-        features = pd.DataFrame(attributes.get("features"))
-        tracks = tracks.join(features.drop(columns=tracks.columns, errors="ignore"))
-    if notes := write_tracks(tracks, path, calibration=calibration):
+    notes: list[str] = []
+    tracks, calibration = table_of(data, attributes, notes)
+    if notes := [*notes, *write_tracks(tracks, path, calibration=calibration)]:
         show_info(" ".join(notes))
     return [path]
 

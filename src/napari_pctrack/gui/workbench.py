@@ -22,6 +22,7 @@ from napari_pctrack.gui.canvas.view import View
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.state import State
 from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.io.files import bare_name
 from napari_pctrack.io.tracks.formats import write_tracks
 
 
@@ -72,7 +73,7 @@ class Workbench(QObject):
     def suggested(self, ending: str) -> Path:
         """A path for something made from the movie."""
         reference = self.state.study.project.movie
-        return self.folder / f"{Path(reference.name).stem.removesuffix('.ome') if reference else 'movie'}{ending}"
+        return self.folder / f"{bare_name(reference.path or Path(reference.name)) if reference else 'movie'}{ending}"
 
     def export(self, path: Path, what: str, write: Callable[[], Any], filtered: bool = True) -> None:
         """Write in the background. Then say what was saved, what the filters left out, and the writer's notes."""

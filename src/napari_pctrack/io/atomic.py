@@ -1,6 +1,8 @@
 """Writing that either completes or leaves the old file as it was."""
 
 import errno
+import itertools
+import json
 import os
 import secrets
 import shutil
@@ -12,6 +14,8 @@ from pathlib import Path
 from napari_pctrack.errors import PctrackError
 
 _LONGEST_WRITE = 3600  # s
+_PAUSES = 0.05, 0.2, 1, 0  # s between tries to clear up, while a failed writer's threads come to an end
+_GEFF_PARTS = {"nodes", "edges", "ids", "props", "zarr.json", ".zgroup", ".zattrs", ".zmetadata", ".DS_Store"}
 _READ_ONLY = "the file or its folder is read-only, or another program has it open. Close it there, or save elsewhere"
 _CAUSES = {
     errno.ENOSPC: "the disk is full. Free some space, or save to another disk",
@@ -20,7 +24,7 @@ _CAUSES = {
     errno.EACCES: _READ_ONLY,
     errno.EPERM: _READ_ONLY,
     errno.EROFS: _READ_ONLY,
-    errno.EISDIR: "a folder has that name. Give the name of a file",
+    errno.EISDIR: "a folder has that name, and it holds more than tracks. Choose another name",
     errno.EEXIST: "a file has the name of its folder. Choose another folder",
     errno.ENOTDIR: "a file has the name of its folder. Choose another folder",
     errno.ENAMETOOLONG: "the name is too long. Choose a shorter one",
@@ -40,13 +44,26 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.is_file():
             with suppress(OSError):  # some network drives have no permissions to copy
                 shutil.copymode(target, temporary)
-        temporary.replace(target)
+        try:
+            temporary.replace(target)
+        except PermissionError as error:  # on Windows, another program has opened it meanwhile
+            kept = temporary.rename(unused_name(target))
+            raise PctrackError(
+                f"{target.name} is open in another program, so the result is saved as {kept}."
+            ) from error
+
+
+def unused_name(path: Path) -> Path:
+    """Such as 'tracks (2).csv'."""
+    names = (path.with_name(f"{path.stem} ({number}){path.suffix}") for number in itertools.count(2))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a place that cannot be written before a long run, not after it."""
-    with _staged(path):
-        pass
+    with _staged(path) as (_, target):
+        if target.is_file():
+            target.open("r+b").close()  # fails on Windows while a spreadsheet has it open
 
 
 def remove_half_written(folder: Path) -> None:
@@ -65,7 +82,7 @@ def _staged(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     try:
         if existed and not os.access(target, os.W_OK):
             raise PermissionError(errno.EACCES, "read-only")
-        if existed and not target.is_file() and not _is_zarr_group(target):
+        if existed and not target.is_file() and not _is_only_tracks(target):
             raise OSError(errno.EISDIR if target.is_dir() else errno.EINVAL, "it is not an ordinary file")
         staging.mkdir(parents=True)
         yield staging / target.name, target
@@ -74,12 +91,21 @@ def _staged(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
         kept = " What was there before is unchanged." if existed else ""
         raise PctrackError(f"Could not save {path}: {cause}.{kept}") from error
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
+        for pause in _PAUSES:
+            shutil.rmtree(staging, ignore_errors=True)
+            if not os.path.lexists(staging):
+                break
+            time.sleep(pause)
 
 
-def _is_zarr_group(folder: Path) -> bool:
-    """Only a folder that is itself one data set may be replaced, never a folder of the user's files."""
-    return (folder / "zarr.json").is_file() or (folder / ".zgroup").is_file()
+def _is_only_tracks(folder: Path) -> bool:
+    """The one kind of folder that may be replaced: a GEFF with nothing else in it. A movie is a zarr too."""
+    described = False
+    for name in "zarr.json", ".zattrs":
+        with suppress(OSError, ValueError, AttributeError, TypeError):
+            content = json.loads((folder / name).read_bytes())
+            described |= "geff" in content.get("attributes", content)
+    return described and {path.name for path in (*folder.glob("*"), *folder.glob("*/*"))} <= _GEFF_PARTS
 
 
 def _swap_folder(temporary: Path, target: Path) -> None:

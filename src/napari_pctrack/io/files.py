@@ -11,8 +11,20 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.limits import MAX_TRACK_FILE_BYTES
 
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+MOVIE_SIGNATURES = (*TIFF_SIGNATURES, b"ZISRAW", b"\xda\xce\xbe\x0a", b"\x89PNG", b"\x89HDF", b"RIFF", b"p\0\0\0")
 # A point parts two numbers, as in cell1.0001.tif, unless they are a time, as in cell_0.25s.tif.
 NUMBER_IN_NAME = re.compile(r"([0-9]+(?:\.[0-9]+(?= ?(?:m?s|sec|min|h)(?![a-z])))?)", re.IGNORECASE)
+_OUT_OF_DATE = r"imagecodecs|module '.+' has no attribute|unexpected keyword argument"
+
+
+def bare_name(path: Path) -> str:
+    """Without its ending. A folder such as 'drug 0.5uM' has none."""
+    stem = (
+        path.stem
+        if re.fullmatch(r"(?i)\.[a-z][a-z0-9]{1,6}", path.suffix) and (is_zarr(path) or not path.is_dir())
+        else path.name
+    )
+    return stem[: -len(".ome")] if stem.lower().endswith(".ome") else stem
 
 
 def existing(path: str | os.PathLike[str]) -> Path:
@@ -57,6 +69,11 @@ def refusing_damage(path: Path, kind: str) -> Iterator[None]:
         raise PctrackError(f"{path.name}, or a part of it, is missing. Check that its drive is connected.") from error
     except Exception as error:
         detail = " ".join(str(error).split())[:120] or type(error).__name__
+        if isinstance(error, ImportError | NotImplementedError) or re.search(_OUT_OF_DATE, str(error)):
+            raise PctrackError(
+                f"{path.name} may be sound, but a library that reads it is missing or too old ({detail}). "
+                'Run: pip install --upgrade --upgrade-strategy eager "napari-pctrack[formats]"'
+            ) from error
         raise PctrackError(
             f"{path.name} cannot be read as {kind}: it is damaged or cut short ({detail}). Copy or export it again."
         ) from error

@@ -4,6 +4,7 @@ from napari_pctrack.errors import PctrackError
 
 MAX_FRAME_PIXELS = 2**30  # one time point of one channel: 2048 x 2048 x 256
 MAX_PLANES = 10_000_000  # frames x slices x channels x positions: close to three hours at 1 kHz
+MAX_STAMPS = 3_000  # frames whose times are read, where each costs a read. A longer movie gets one interval
 MAX_CHUNK_BYTES = 2 * 2**30  # of a zarr array
 MAX_TRACK_FILE_BYTES = 2 * 2**30
 MAX_POINTS = 20_000_000

@@ -1,10 +1,7 @@
 """Units as files spell them, to micrometres and seconds."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
-
-import numpy as np
 
 
 def _spellings(factors: dict[str, float]) -> dict[str, float]:
@@ -43,13 +40,6 @@ def micrometres(value: Any, unit: Any = "um") -> float | None:
 def seconds(value: Any, unit: Any = "s") -> float | None:
     """A duration in s. None if it is not above zero, or if the unit is frames or unknown."""
     return _converted(value, unit, _SECONDS)
-
-
-def typical_step(stamps: Iterable[float]) -> float | None:
-    """The interval between time stamps. The median, so that a pause or a dropped frame does not change it."""
-    steps = np.diff(np.fromiter(stamps, float))
-    steps = steps[np.isfinite(steps)]
-    return seconds(np.median(steps)) if len(steps) else None
 
 
 def _converted(value: Any, unit: Any, factors: dict[str, float]) -> float | None:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NoReturn
 from xml.parsers import expat
-from xml.sax.saxutils import quoteattr
+from xml.sax.saxutils import escape, quoteattr
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.atomic import atomic_write
@@ -70,6 +70,9 @@ class XmlWriter:
 
     def leaf(self, tag: str, /, **attributes: object) -> None:
         self._file.write(f"{self._indent}<{tag}{_attributes(attributes)} />\n")
+
+    def text(self, tag: str, content: str) -> None:
+        self._file.write(f"{self._indent}<{tag}>{escape(content)}</{tag}>\n")
 
     @contextmanager
     def element(self, tag: str, /, **attributes: object) -> Iterator[None]:

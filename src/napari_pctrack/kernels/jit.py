@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
 import hashlib
 import re
@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import platformdirs
 from numba.extending import register_jitable
+
+from napari_pctrack.kernels.disk_cache import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,16 +41,7 @@ def _compile(function: Function, **options: bool) -> Function:
     # No fastmath: with it, a kernel rounds differently when fresh than when cached, and one seed gives two results.
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if function.__module__.startswith(_SOURCE.name) and not numba.config.DISABLE_JIT:
-        # numba notices a change only in a kernel's own file, and may not write beside an installed one.
-        users_folder = numba.config.CACHE_DIR
-        root = Path(users_folder or platformdirs.user_cache_dir("napari-pctrack"))
-        numba.config.CACHE_DIR = str(root / "kernels" / _fingerprint(function.__module__))
-        try:
-            compiled.enable_caching()
-        except RuntimeError:  # nowhere to write: compile at each start
-            pass
-        finally:
-            numba.config.CACHE_DIR = users_folder
+        cache_on_disk(compiled, _fingerprint(function.__module__))
     return compiled
 
 

@@ -17,7 +17,7 @@ from napari_pctrack.regions.poses import PoseFilter
 from napari_pctrack.regions.template import GROWTH, POSE, TURN, Appearance, Template, X, Y
 from napari_pctrack.result import Effort, Progress, Result, finish
 from napari_pctrack.settings import SPECS, Settings
-from napari_pctrack.table import axis_names
+from napari_pctrack.table import axis_names, with_times
 from napari_pctrack.tracking.state.box import Box
 
 _PARTICLES = 840  # as in the IMH paper
@@ -154,7 +154,12 @@ class _Region:
         table = table.interpolate().reset_index().assign(track_id=self._id)
         columns = ["track_id", "frame", *axis_names(len(self._movie.shape) - 1), "y_sd", "x_sd", "ess", "dark"]
         effort = Effort(int(self._tally[0]), int(self._tally[1]), self._seconds)
-        return Result(table[columns + REGION_COLUMNS], self._settings, tuple(self._notes), effort)
+        return Result(
+            with_times(table[columns + REGION_COLUMNS], self._movie.frame_times),
+            self._settings,
+            tuple(self._notes),
+            effort,
+        )
 
 
 def _within(pose: np.ndarray, origin: np.ndarray) -> np.ndarray:

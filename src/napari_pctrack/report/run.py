@@ -45,6 +45,12 @@ def write_report(
     for file in files:
         if file.resolve() in read:
             raise PctrackError(f"{file} is an input, and would be overwritten. Choose another name for the report.")
+        if (
+            file != out
+            and file.is_file()
+            and not file.read_bytes().startswith((b"movie,condition,diffusion", b"measure,condition,"))
+        ):
+            raise PctrackError(f"{file} exists, and is not a report's table. Choose another name for the report.")
         check_writable(file)
     names = control_first(list(dict.fromkeys(source.condition for source in sources)), control)
     findings = [examine(source, calibration, remove_drift, depth) for source in sources]

@@ -45,6 +45,7 @@ METHODS = {
     "lifetimes": "Lifetimes are Kaplan-Meier estimates [survival] from the tracks that began in view; those cut short "
     "were censored.",
 }
+_UNITS = {"pixel_size": "µm", "z_step": "µm", "frame_interval": "s", "pixel_aspect": ""}
 _WITHOUT_EFFECT = ("threads",)  # on the tracks
 
 
@@ -120,7 +121,7 @@ def _tracking(given: Settings, used: Settings, calibration: Calibration) -> list
 def _analysis(project: Project) -> list[str]:
     tracks, calibration = project.tracks, project.calibration
     scales = [
-        f"the {name.replace('_', ' ')} was {value:.4g} {'s' if name == 'frame_interval' else 'µm'}"
+        f"the {name.replace('_', ' ')} was {value:.4g} {_UNITS[name]}".rstrip()
         for name, value in vars(calibration).items()
         if value
     ]

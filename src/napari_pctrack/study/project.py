@@ -33,7 +33,11 @@ class MovieReference:
         return cls(movie.name, path, origin.axes, origin.channel, origin.position, movie.shape, _fingerprint(movie))
 
     def matches(self, movie: Movie) -> bool:
-        return movie.shape == self.shape and _fingerprint(movie) == self.fingerprint
+        # Frames that were never recorded were once counted, as black ones.
+        fits = movie.shape[1:] == self.shape[1:] and (
+            len(movie) == self.shape[0] or len(movie) < self.shape[0] == movie.origin.planned
+        )
+        return fits and _fingerprint(movie) == self.fingerprint
 
 
 @dataclass(frozen=True, eq=False)

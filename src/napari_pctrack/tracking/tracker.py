@@ -17,7 +17,7 @@ from napari_pctrack.kernels.threads import usable_cores
 from napari_pctrack.movie import as_movie
 from napari_pctrack.result import Belief, Effort, Note, Progress, Result, finish
 from napari_pctrack.settings import Settings
-from napari_pctrack.table import axis_names, no_tracks
+from napari_pctrack.table import axis_names, no_tracks, with_times
 from napari_pctrack.tracking.filters.scratch import BYTES_PER_PARTICLE, LIKELIHOODS, PARTICLES
 from napari_pctrack.tracking.learning.pilot import Learned, learn, what_matters
 from napari_pctrack.tracking.linking.tabulating import SAME_SPOT, doubling, inside_region, long_enough, renumbered
@@ -226,6 +226,7 @@ class Tracker:
             asked,
             asked.particles or default_particles(model),
             asked.threads or usable_cores(),
+            self.movie.frame_times,
         )
 
     def _used(self, model: Model) -> Settings:
@@ -286,7 +287,7 @@ class Tracker:
         def so_far() -> Result:
             tracks, used = table(job), replace(self._used(job.model), particles=job.setup.particles)
             effort = Effort(int(job.tally[PARTICLES]), int(job.tally[LIKELIHOODS]), time.perf_counter() - started)
-            return Result(tracks, used, tuple(job.notes), effort, job.false_share)
+            return Result(with_times(tracks, self.movie.frame_times), used, tuple(job.notes), effort, job.false_share)
 
         def unfinished() -> Result:
             result = so_far()

@@ -83,12 +83,13 @@ def test_ome_units_are_converted(path):
     assert open_movie(path).calibration == Calibration(0.108333, None, 0.01)
 
 
-@pytest.mark.parametrize(("stated", "interval", "noted"), [({}, 0.2, False), ({"TimeIncrement": 0.05}, 0.05, True)])
-def test_ome_time_stamps_stand_in_for_the_interval_or_question_it(path, stated, interval, noted):
+@pytest.mark.parametrize("stated", [{}, {"TimeIncrement": 0.05}])
+def test_ome_time_stamps_count_for_more_than_the_interval_that_was_asked_for(path, stated):
     planes = {"DeltaT": [0, 200, 400, 5000, 5200], "DeltaTUnit": ["ms"] * 5}
     tifffile.imwrite(path, pixels(5, 20, 30), ome=True, metadata={"axes": "TYX", "Plane": planes, **stated})
     movie = open_movie(path)
-    assert (movie.frame_interval, "0.2 s apart" in "".join(movie.notes)) == (pytest.approx(interval), noted)
+    assert movie.frame_interval == pytest.approx(0.2) and "from 0.2 to 4.6 s apart" in "".join(movie.notes)
+    assert movie.frame_times == pytest.approx([0, 0.2, 0.4, 5, 5.2])
 
 
 @pytest.mark.parametrize(("unit", "factor"), [("um", 1), ("micron", 1), ("\\u00B5m", 1), ("nm", 1e-3), ("mm", 1e3)])

@@ -212,7 +212,7 @@ def test_a_graph_is_cut_where_it_splits_and_merges_and_hidden_tracks_stay_out(tm
     segments = (found.tracks["x"] / 2).groupby(found.tracks["track_id"]).agg(list)
     assert sorted(segments) == [[0, 10], [20, 30], [21, 31], [40, 60]] and segments[4] == [0, 10]
     assert set(found.tracks["lineage"]) == {4} and set(found.tracks["y"]) == {12}
-    assert found.calibration == Calibration(0.5, None, 0.02)
+    assert found.calibration == Calibration(0.5, None, 0.02, pixel_aspect=0.5)
     assert "its filters hide" in found.notes[0] and "4 segments" in found.notes[1]
 
 

@@ -20,6 +20,7 @@ from napari_pctrack.gui.document import Document
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.state import State
 from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.io.files import bare_name
 from napari_pctrack.io.projects.project_file import (
     PROJECT_ENDING,
     MovieMoved,
@@ -118,7 +119,7 @@ class Projects(QObject):
     def _ask_where(self, document: Document) -> Path | None:
         movie = document.study.project.movie
         beside = (movie.path or Path.cwd() / Path(movie.name).name) if movie else Path.cwd() / "tracks"
-        suggestion = document.path or beside.with_name(beside.stem.removesuffix(".ome") + PROJECT_ENDING)
+        suggestion = document.path or beside.with_name(bare_name(beside) + PROJECT_ENDING)
         return ask_where(self._window, "Save project", suggestion, {PROJECT_ENDING: "pcTrack project"})
 
     def _saved(self, document: Document, project: Project, path: Path, _: None = None) -> None:

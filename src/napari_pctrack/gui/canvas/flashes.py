@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QApplication, QWidget
@@ -23,8 +24,8 @@ class _Catcher(QObject):
 
 @contextmanager
 def without_flashes() -> Iterator[None]:
-    catcher, application = _Catcher(), QApplication.instance()
-    assert application
+    catcher = _Catcher()
+    application: Any = QApplication.instance()
     application.installEventFilter(catcher)
     try:
         yield

@@ -15,7 +15,7 @@ from napari_pctrack.gui.canvas import layer_data, styles
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.io.movies.axes import likely_axes
 from napari_pctrack.io.movies.formats import open_movie
-from napari_pctrack.movie import Calibration, Movie, movie_from_array
+from napari_pctrack.movie import Calibration, Movie, aspect_of, movie_from_array
 from napari_pctrack.simulate import SAMPLES, simulate
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -24,7 +24,7 @@ LayerData = tuple[Any, dict[str, Any], str]
 MOVIE = "pctrack_movie"  # the Movie that it shows
 TRUTH = "pctrack_truth"  # that movie's true tracks
 GROUP = "pctrack_group"  # the same for the layers of one movie
-TRACKS = "pctrack_tracks"  # a Tracks layer's whole table, and its calibration
+TRACKS = "pctrack_tracks"  # a Tracks layer's whole table, its calibration, and the data that we drew
 OVERLAY = "pctrack_overlay"  # which of the dock's overlays it is
 IMPORTED = "pctrack_imported"  # a TrackFile that the dock has yet to take over
 
@@ -46,7 +46,7 @@ def movie_layers(movie: Movie, truth: pd.DataFrame | None = None, show_truth: bo
 
     place = replace(Placement.in_pixels(dims), depth=movie.shape[1])
     if truth is not None and (drawing := layer_data.tracks(truth, place)):
-        metadata = {GROUP: group, TRACKS: (truth, movie.calibration)}
+        metadata = {GROUP: group, TRACKS: (truth, movie.calibration, drawing["data"])}
         layers.append(
             (drawing["data"], shared | styles.TRUTH | {"visible": show_truth, "metadata": metadata}, "tracks")
         )
@@ -62,7 +62,10 @@ def scaling(calibration: Calibration, ndim: int) -> dict[str, Any]:
     """The scale and units of a layer (frame, [z,] y, x). Space is in µm where known; time stays in frames."""
     size, unit = (calibration.pixel_size, "um") if calibration.pixel_size else (1.0, "pixel")
     depth = calibration.z_step if calibration.pixel_size and calibration.z_step else size
-    return {"scale": (1.0, *(depth, size, size)[1 - ndim :]), "units": ("pixel", *[unit] * (ndim - 1))}
+    return {
+        "scale": (1.0, *(depth, size * (calibration.pixel_aspect or 1), size)[1 - ndim :]),
+        "units": ("pixel", *[unit] * (ndim - 1)),
+    }
 
 
 def own_movie(layer: Layer) -> Movie | None:
@@ -85,11 +88,12 @@ def movie_of(layer: Image, axes: str | None = None, channel: int = 0, position: 
             raise PctrackError(f"{layer.name} is one colour image, with no time axis. Tracking needs a time series.")
         axes, notes = likely_axes(_stated_axes(layer, shape), shape)
     movie = movie_from_array(array, axes, channel, position, layer.name)
-    calibration = _calibration(layer, movie.origin.axes)
+    calibration = calibration_of(layer.scale, layer.units, movie.origin.axes)
     if on_disk and on_disk.shape[-2:] == movie.shape[-2:]:
         calibration = calibration.filled_from(on_disk.calibration)
     path = on_disk.origin.path if on_disk and on_disk.origin.shape == shape else None
-    return replace(movie, notes=notes, origin=replace(movie.origin, path=path), **vars(calibration))
+    times = on_disk.frame_times if on_disk and len(on_disk) == len(movie) else None
+    return replace(movie, notes=notes, origin=replace(movie.origin, path=path), frame_times=times, **vars(calibration))
 
 
 def _contrast_limits(movie: Movie) -> tuple[float, float]:
@@ -119,13 +123,13 @@ def _stated_axes(layer: Image, shape: tuple[int, ...]) -> str:
     return "".join(letters) + "YX" + "S" * layer.rgb
 
 
-def _calibration(layer: Layer, axes: str) -> Calibration:
+def calibration_of(scale: Any, units: Any, axes: str) -> Calibration:
     """A scale counts only where the layer names its unit."""
 
     def step(letter: str, unit: str) -> float | None:
         place = axes.find(letter)
-        if not 0 <= place < layer.ndim or not layer.units[place].is_compatible_with(unit):
+        if not 0 <= place < len(scale) or not units[place].is_compatible_with(unit):
             return None
-        return float((abs(layer.scale[place]) * layer.units[place]).to(unit).magnitude)
+        return float((abs(scale[place]) * units[place]).to(unit).magnitude)
 
-    return Calibration(step("X", "um"), step("Z", "um"), step("T", "s"))
+    return Calibration(step("X", "um"), step("Z", "um"), step("T", "s"), aspect_of(step("X", "um"), step("Y", "um")))

@@ -193,7 +193,7 @@ class Overlays(QObject):
 
         drawing["metadata"] = {OVERLAY: kind}
         if kind == "tracks":
-            drawing["metadata"][TRACKS] = state.shown, state.calibration
+            drawing["metadata"][TRACKS] = state.shown, state.calibration, drawing["data"]
             if self._shades is not None and (layer is None or "measure" not in layer.features):
                 drawing["color_by"] = "measure"
             whole = self._stretch is None

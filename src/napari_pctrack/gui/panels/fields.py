@@ -13,7 +13,7 @@ from napari_pctrack.gui.state import DIAMETER, State
 from napari_pctrack.settings import SPECS
 
 SLIDER_STEPS = 20
-COMPACT_WIDTH = 84
+COMPACT_WIDTH = 76
 EDIT_PADDING = 16  # px around the text in a field
 
 

@@ -22,7 +22,9 @@ class MoviePanel(QWidget):
         self.layer = LayerChoice(
             bench.viewer, lambda layer: isinstance(layer, Image), "No movie", "The image layer to track."
         )
-        self.open = button("Open…", "Open a movie: TIFF, LSM, ND2, CZI or LIF.", self._ask_for_file)
+        self.open = button(
+            "Open…", "Open a movie: TIFF, ND2, CZI, LIF, Imaris, MetaMorph, AVI or MP4.", self._ask_for_file
+        )
         self.open_folder = button("Folder…", "Open a folder of numbered frames, or an OME-Zarr.", self._ask_for_folder)
         self.synthesize = button("Synthesize…", "Make a movie whose true tracks are known.", self._ask_for_scene)
         self.summary, self.note = Text(), Text()

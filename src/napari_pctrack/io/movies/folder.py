@@ -14,11 +14,13 @@ import numpy as np
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.files import NUMBER_IN_NAME, natural_order, refusing_damage
-from napari_pctrack.io.limits import MAX_FRAME_PIXELS
-from napari_pctrack.io.movies.stack import Planes, Stack
+from napari_pctrack.io.limits import MAX_FRAME_PIXELS, MAX_STAMPS
+from napari_pctrack.io.movies.axes import MOST_CHANNELS
+from napari_pctrack.io.movies.stack import Planes, Stack, check_unchanged, state_of
 from napari_pctrack.io.movies.tiff import TIFF_ENDINGS, open_tiff, open_tiff_frame
 
 FRAME_ENDINGS = (*TIFF_ENDINGS, ".png")
+_MICRO_MANAGER = re.compile(r"img_\d{9}_.*_\d{3}")  # its first version: time, channel, slice
 _LABELS = {
     "T": "t tp time timepoint frame",
     "Z": "z slice plane",
@@ -59,8 +61,9 @@ def open_folder(folder: Path) -> list[Stack]:
         return open_tiff(files[0])
     with suppress(PctrackError), refusing_damage(files[0], "a movie"):
         stacks = open_tiff(files[0])
-        spread = len({path for stack in stacks for path in stack.files}) > 1
-        if spread and any("T" in stack.planes.axes for stack in stacks):
+        spread = {path for stack in stacks for path in stack.files}
+        channels = len(spread) == len(files) and stacks[0].planes.axes == "CYX" and len(files) <= MOST_CHANNELS
+        if len(spread) > 1 and (channels or any("T" in stack.planes.axes for stack in stacks)):
             return stacks  # the file itself says which others belong to it
 
     series = numbered_sets(files)
@@ -84,12 +87,19 @@ def _series(folder: Path, files: list[Path], notes: list[str]) -> Stack:
     if "T" in inner.axes:
         raise PctrackError(f"The files in {folder.name} are whole movies. Open one of them, or track all with a batch.")
     axes, grid, remarks = _arrange(folder, files, taken=inner.axes)
+    return replace(of_files(folder, first, axes, grid), notes=(*notes, *remarks))
+
+
+def of_files(home: Path, first: Stack, axes: str, grid: np.ndarray) -> Stack:
+    """Files like the `first`, in an array with these axes, as one series."""
+    inner, files = first.planes, grid.ravel().tolist()
     plane_ndim = 2 if inner.axes.endswith("YX") else len(inner.shape)
-    latest = {files[0]: inner}
+    latest, states = {files[0]: inner}, {path: state_of(path) for path in files}
 
     def read(index: tuple[int, ...]) -> np.ndarray:
         path = grid[index[: grid.ndim]]
         if path not in latest:
+            check_unchanged(path, states[path])
             latest.clear()
             latest[path] = open_frame(path).planes
         planes = latest[path]
@@ -100,8 +110,17 @@ def _series(folder: Path, files: list[Path], notes: list[str]) -> Stack:
             )
         return planes[(*index[grid.ndim :], *[slice(None)] * plane_ndim)]
 
-    planes = Planes(folder, axes + inner.axes, grid.shape + inner.shape, inner.dtype, plane_ndim, read)
-    return replace(first, planes=planes, files=frozenset(files), axes_are_sure=False, notes=(*notes, *remarks))
+    planes, stamps = Planes(home, axes + inner.axes, grid.shape + inner.shape, inner.dtype, plane_ndim, read), None
+    if first.stamps is not None and "T" in axes:
+        firsts = grid[tuple(slice(MAX_STAMPS) if axis == "T" else 0 for axis in axes)]
+        stamps = [_stamp(path) for path in firsts]
+    return replace(first, planes=planes, files=frozenset(files), axes_are_sure=False, notes=(), stamps=stamps)
+
+
+def _stamp(path: Path) -> float:
+    with suppress(PctrackError):
+        return np.append(np.array(open_frame(path).stamps, float), np.nan)[0]
+    return np.nan
 
 
 def _arrange(folder: Path, files: list[Path], taken: str) -> tuple[str, np.ndarray, list[str]]:
@@ -110,6 +129,8 @@ def _arrange(folder: Path, files: list[Path], taken: str) -> tuple[str, np.ndarr
     fields = {place: [Decimal(name[place]) for name in parts] for place in range(1, len(parts[0]), 2)}
     fields = {place: numbers for place, numbers in fields.items() if len(set(numbers)) > 1}
     letters = [_letter(parts[0][place - 1]) for place in fields]
+    if _MICRO_MANAGER.fullmatch(files[0].stem):
+        letters = [{1: "T", len(parts[0]) - 2: "Z"}.get(place, "C") for place in fields]
     counts = [len(set(numbers)) for numbers in fields.values()]
     if len(fields) > 1 and math.prod(counts) == len(set(zip(*fields.values(), strict=True))) == len(files):
         axes, notes = _grid_axes(letters, counts, taken)

@@ -5,24 +5,33 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.io.clock import Timing, timing
 from napari_pctrack.io.files import TIFF_SIGNATURES, existing, is_zarr, refusing_damage
 from napari_pctrack.io.limits import MAX_FRAME_PIXELS, check_planes
 from napari_pctrack.io.movies.axes import likely_axes
 from napari_pctrack.io.movies.folder import open_folder
+from napari_pctrack.io.movies.imaris import open_ims
 from napari_pctrack.io.movies.leica import open_lif
+from napari_pctrack.io.movies.metamorph import open_nd
 from napari_pctrack.io.movies.nikon import open_nd2
-from napari_pctrack.io.movies.stack import Stack
+from napari_pctrack.io.movies.stack import Stack, ends_early, recorded_frames
 from napari_pctrack.io.movies.tiff import TIFF_ENDINGS, open_tiff
+from napari_pctrack.io.movies.video import VIDEO_ENDINGS, is_video, open_video
 from napari_pctrack.io.movies.zeiss import open_czi
-from napari_pctrack.movie import Movie, check_choice, movie_from_array
+from napari_pctrack.movie import Movie, aspect_of, check_choice, movie_from_array
 
-MOVIE_ENDINGS = (*TIFF_ENDINGS, ".nd2", ".czi", ".lif", ".zarr")
+MOVIE_ENDINGS = (*TIFF_ENDINGS, ".nd2", ".czi", ".lif", ".zarr", ".ims", ".nd", *VIDEO_ENDINGS)
+_AS_STATED = 0.02  # how far stamps may differ from the stated interval by their own error
 _OPENERS = {
     TIFF_SIGNATURES: open_tiff,
     (b"\xda\xce\xbe\x0a", b"\0\0\0\x0cjP  "): open_nd2,
     (b"ZISRAWFILE",): open_czi,
     (b"p\0\0\0",): open_lif,
+    (b"\x89HDF",): open_ims,
+    (b'"NDInfoFile"', b'\xef\xbb\xbf"NDInfoFile"'): open_nd,
 }
 
 
@@ -55,11 +64,25 @@ def open_movie(path: str | os.PathLike[str], axes: str | None = None, channel: i
         raise PctrackError(f"{path.name} is one colour image, with no time axis. Tracking needs a time series.")
     movie = movie_from_array(stack.planes, axes, channel, within, path.name)
     _check_size(movie)
+    planned, time = len(movie), movie.origin.axes.index("T")
+    if stack.preallocated and (whole := recorded_frames(stack.planes, time)) < planned:
+        movie = movie_from_array(stack.planes.first_frames(time, whole), axes, channel, within, path.name)
+        notes += (ends_early(whole),)
+    clock = _timing(stack, planned, len(movie))
     if sum(counts) > 1:
         notes += (f"The recording has {sum(counts)} positions or series, counted from 0. This is number {position}.",)
-    width, height = stack.calibration.pixel_size, stack.pixel_height
-    if width and height and not math.isclose(width, height, rel_tol=0.01):
-        notes += (f"Pixels are {width:.4g} µm wide but {height:.4g} µm high. Measures use the width for both.",)
+    width, height, stated = stack.calibration.pixel_size, stack.pixel_height, stack.calibration.frame_interval
+    if aspect := aspect_of(width, height):
+        notes += (f"Pixels are {width:.4g} µm wide but {height:.4g} µm high. Measures use both.",)
+    interval = clock.interval or stated
+    if stated and clock.interval and clock.times is None:
+        if math.isclose(stated, clock.interval, rel_tol=_AS_STATED):
+            interval = stated
+        else:  # a microscope that cannot keep up still records the interval that it was asked for
+            notes += (
+                f"The file states {stated:.4g} s between frames, but its time stamps are {interval:.4g} s apart. "
+                "Those are used.",
+            )
     names = stack.channel_names if len(stack.channel_names) == movie.channels and all(stack.channel_names) else ()
     origin = replace(
         movie.origin,
@@ -67,16 +90,26 @@ def open_movie(path: str | os.PathLike[str], axes: str | None = None, channel: i
         position=int(position),
         positions=sum(counts),
         channel_names=names,
+        planned=planned if planned > len(movie) else None,
         files=frozenset(file for stack in stacks for file in stack.files),
     )
     return replace(
         movie,
         pixel_size=width,
         z_step=stack.calibration.z_step if "Z" in movie.origin.axes else None,
-        frame_interval=stack.calibration.frame_interval,
+        frame_interval=interval,
+        pixel_aspect=aspect,
+        frame_times=None if clock.times is None else tuple(clock.times - clock.times[0]),
         origin=origin,
-        notes=stack.notes + notes,
+        notes=stack.notes + notes + clock.notes,
     )
+
+
+def _timing(stack: Stack, planned: int, frames: int) -> Timing:
+    """Stamps that are too few still give the interval. Too many are those of another axis."""
+    stamps = np.array([] if stack.stamps is None else stack.stamps, float)
+    clock = timing(stamps[:frames]) if len(stamps) <= planned or "T" in stack.planes.axes else Timing()
+    return clock if len(stamps) >= frames else Timing(clock.interval)
 
 
 def _open_stacks(path: Path) -> list[Stack]:
@@ -92,13 +125,15 @@ def _open_stacks(path: Path) -> list[Stack]:
     for signatures, opener in _OPENERS.items():
         if start.startswith(signatures):
             return opener(path)
+    if is_video(start):
+        return open_video(path)
     if start.startswith((b"\x89PNG", b"\xff\xd8\xff")):
         raise PctrackError(
             f"{path.name} is a single image. Choose a movie, or a folder of numbered TIFF or PNG frames."
         )
     raise PctrackError(
-        f"{path.name} is not a movie of a kind that can be read: TIFF, OME-Zarr, ND2, CZI, LIF or a folder of frames. "
-        "Fiji can save others as TIFF."
+        f"{path.name} is not a movie of a kind that can be read: TIFF, OME-Zarr, ND2, CZI, LIF, IMS, ND, AVI, MP4 "
+        "or a folder of frames. Fiji can save others as TIFF."
     )
 
 

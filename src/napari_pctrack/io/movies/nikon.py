@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from napari_pctrack.io.extras import require
-from napari_pctrack.io.movies.stack import Planes, Stack
-from napari_pctrack.io.units import micrometres, seconds, typical_step
+from napari_pctrack.io.limits import MAX_STAMPS
+from napari_pctrack.io.movies.stack import Planes, Stack, ends_early
+from napari_pctrack.io.units import micrometres
 from napari_pctrack.movie import Calibration
-
-_STAMPS_READ = 200  # each costs a read; their median is settled long before
 
 
 def open_nd2(path: Path) -> list[Stack]:
@@ -26,7 +25,7 @@ def _stack(path: Path, file: Any) -> Stack:
     recorded = file.attributes.sequenceCount
     if recorded < math.prod(loops.values()) and next(iter(loops)) == "T":  # nd2 would give black frames for the rest
         sizes["T"] = recorded * loops["T"] // math.prod(loops.values())
-        notes = (f"The recording ends early: only its first {sizes['T']} frames are there.",)
+        notes = (ends_early(sizes["T"]),)
 
     def number(index: tuple[int, ...]) -> int:
         return int(np.ravel_multi_index(index, tuple(loops.values()))) if loops else 0
@@ -40,11 +39,11 @@ def _stack(path: Path, file: Any) -> Stack:
         width, height, depth = (None if size == 1 else micrometres(size) for size in file.voxel_size())
         return Stack(planes, Calibration(width, depth), height, axes_are_sure=True, notes=notes)
 
-    firsts = (tuple(frame * (axis == "T") for axis in loops) for frame in range(min(sizes.get("T", 0), _STAMPS_READ)))
-    stamps = (file.frame_metadata(number(index)).channels[0].time.relativeTimeMs for index in firsts)
+    firsts = (tuple(frame * (axis == "T") for axis in loops) for frame in range(min(sizes.get("T", 0), MAX_STAMPS)))
+    stamps = [file.frame_metadata(number(index)).channels[0].time.relativeTimeMs / 1000 for index in firsts]
     channels = file.metadata.channels or []
     known = channels[0].volume.axesCalibrated if channels else (False,) * 3  # else the sizes are a default of 1
     width, height, depth = (micrometres(size * sure) for size, sure in zip(file.voxel_size(), known, strict=True))
-    calibration = Calibration(width, depth, seconds(typical_step(stamps), "ms"))
+    calibration = Calibration(width, depth)
     names = tuple(channel.channel.name for channel in channels)
-    return Stack(planes, calibration, height, channel_names=names, axes_are_sure=True, notes=notes)
+    return Stack(planes, calibration, height, channel_names=names, axes_are_sure=True, notes=notes, stamps=stamps)

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field
 
 from napari_pctrack.io.limits import check_planes
-from napari_pctrack.io.units import micrometres, seconds, typical_step
+from napari_pctrack.io.units import micrometres, seconds
 from napari_pctrack.io.xml_tags import opening_tags
 from napari_pctrack.movie import Calibration
 
@@ -21,24 +21,14 @@ class OmeImage:
         return micrometres(self.pixels.get(f"PhysicalSize{axis}"), self.pixels.get(f"PhysicalSize{axis}Unit", "um"))
 
     @property
-    def measured_interval(self) -> float | None:
-        return typical_step(self.stamps.get(frame, math.nan) for frame in range(max(self.stamps, default=0) + 1))
+    def times(self) -> list[float] | None:
+        frames = range(int(self.pixels.get("SizeT", 1)))
+        return [self.stamps.get(frame, math.nan) for frame in frames] if self.stamps else None
 
     @property
     def calibration(self) -> Calibration:
         stated = seconds(self.pixels.get("TimeIncrement"), self.pixels.get("TimeIncrementUnit", "s"))
-        return Calibration(self.size("X"), self.size("Z"), stated or self.measured_interval)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """A microscope that cannot keep up still records the interval it was asked for."""
-        stated, measured = self.calibration.frame_interval, self.measured_interval
-        if stated and measured and not math.isclose(stated, measured, rel_tol=0.1):
-            return (
-                f"The file states {stated:.4g} s between frames, which is used, but its time stamps are "
-                f"{measured:.4g} s apart. Correct the frame interval if they are right.",
-            )
-        return ()
+        return Calibration(self.size("X"), self.size("Z"), stated)
 
 
 def read_ome(xml: str, name: str) -> tuple[list[OmeImage], str | None]:

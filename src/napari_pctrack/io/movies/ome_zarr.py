@@ -1,7 +1,8 @@
-"""OME-Zarr 0.1 to 0.5 at full resolution: one image, several series or a plate. Also a bare zarr array."""
+"""OME-Zarr 0.1 to 0.6 at full resolution: one image, several series or a plate. Also a bare zarr array."""
 
 import functools
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from napari_pctrack.io.zarr_store import check_array, open_zarr
 from napari_pctrack.movie import Calibration
 
 _CACHE_BYTES = 2**28
+_VERSIONS = r"0\.[1-6](?![0-9]).*"
 _PLATE_DEPTH = 3  # row, column, field
 
 
@@ -24,7 +26,7 @@ def open_ome_zarr(path: Path) -> list[Stack]:
     root = open_zarr(path)
     if isinstance(root, zarr.Array):
         names = getattr(root.metadata, "dimension_names", None) or root.attrs.get("_ARRAY_DIMENSIONS")
-        return [Stack(_planes(path, root, [{"name": name} for name in names or ()]))]  # type: ignore[union-attr]
+        return [Stack(_planes(path, root, [{"name": name} for name in names or ()]), preallocated=True)]  # type: ignore[union-attr]
     if stacks := [_image(path, group) for group in _images(root, _PLATE_DEPTH)]:
         return stacks
     holds = "tracks, not a movie" if "geff" in root.attrs else "no OME-Zarr image"
@@ -47,17 +49,30 @@ def _images(group: zarr.Group, depth: int) -> Iterator[zarr.Group]:
 def _image(path: Path, group: zarr.Group) -> Stack:
     description = _description(group)
     pyramid = description["multiscales"][0]
+    if not re.fullmatch(_VERSIONS, version := str(description.get("version") or pyramid.get("version") or "0.4")):
+        raise PctrackError(
+            f"{path.name} is OME-Zarr {version[:20]}, and versions 0.1 to 0.6 can be read. Update napari-pctrack."
+        )
     finest = pyramid["datasets"][0]
     array: Any = group[finest["path"]]
-    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in pyramid.get("axes", "tczyx"[-array.ndim :])]
-    scale = np.ones(len(axes))
-    for step in (*finest.get("coordinateTransformations", ()), *pyramid.get("coordinateTransformations", ())):
-        scale *= step.get("scale", 1)
+    transforms = list(finest.get("coordinateTransformations", ()))
+    if systems := {system["name"]: system["axes"] for system in pyramid.get("coordinateSystems", ())}:
+        target = transforms[0].get("output") if transforms else None
+        stated = systems.get(target.get("name") if isinstance(target, dict) else target, next(iter(systems.values())))
+    else:  # before 0.6, the pyramid's own transforms belong to the same axes
+        stated = pyramid.get("axes", "tczyx"[-array.ndim :])
+        transforms += pyramid.get("coordinateTransformations", ())
+    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in stated]
+    scale = np.ones(len(axes)) * _scale(transforms)
     steps = {_letter(axis): (size, axis.get("unit")) for axis, size in zip(axes, scale, strict=True)}
     width, height, depth = (micrometres(*steps.get(letter, (None, None))) for letter in "XYZ")
     names = tuple(str(channel.get("label", "")) for channel in description.get("omero", {}).get("channels", ()))
     calibration = Calibration(width, depth, seconds(*steps.get("T", (None, None))))
-    return Stack(_planes(path, array, axes), calibration, height, channel_names=names)
+    return Stack(_planes(path, array, axes), calibration, height, channel_names=names, preallocated=True)
+
+
+def _scale(transforms: list[dict[str, Any]]) -> np.ndarray | float:
+    return math.prod(np.array(step.get("scale", 1.0)) * _scale(step.get("transformations", [])) for step in transforms)
 
 
 def _letter(axis: dict[str, Any]) -> str:

@@ -1,5 +1,7 @@
 """What each movie format hands over: an array that is read a plane at a time, and what the file says about it."""
 
+import bisect
+import copy
 import itertools
 import threading
 from collections.abc import Callable
@@ -8,10 +10,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.files import refusing_damage
 from napari_pctrack.movie import UNCALIBRATED, Calibration
+
+
+def state_of(path: Path) -> tuple[int, int] | None:
+    """Size and date of a file, or of a zarr's description."""
+    described = (path / name for name in ("zarr.json", ".zarray", ".zgroup"))
+    file = next((each for each in (path, *described) if each.is_file()), None)
+    return None if file is None else (file.stat().st_size, file.stat().st_mtime_ns)
+
+
+def check_unchanged(path: Path, state: tuple[int, int] | None) -> None:
+    path.stat()  # says if it is gone
+    if state != state_of(path):
+        raise PctrackError(f"{path.name} has changed on disk since it was opened. Open it again.")
 
 
 class Planes:
@@ -26,7 +42,7 @@ class Planes:
         self._path, self._shape, self._read = path, tuple(map(int, shape)), read
         self._outer = len(shape) - plane_ndim
         self._kept = [place for place, size in enumerate(shape) if size != 1 or axes[place] in "YX"]
-        self._bytes = path.stat().st_size if path.is_file() else None
+        self._state = state_of(path)
         self._lock = threading.Lock()  # readers seek in one open file
         self.axes = "".join(axes[place] for place in self._kept)
         self.shape = tuple(self._shape[place] for place in self._kept)
@@ -35,11 +51,16 @@ class Planes:
     def __deepcopy__(self, _: object) -> "Planes":
         return self  # it never changes, and napari copies the data of a layer that is duplicated
 
+    def first_frames(self, axis: int, count: int) -> "Planes":
+        fewer = copy.copy(self)
+        fewer._shape = tuple(count if place == self._kept[axis] else size for place, size in enumerate(self._shape))
+        fewer.shape = tuple(fewer._shape[place] for place in self._kept)
+        return fewer
+
     def __getitem__(self, key: tuple[int | slice, ...]) -> np.ndarray:
         """Takes a number or a slice for every axis."""
         with refusing_damage(self._path, "a movie"):
-            if self._bytes not in (None, self._path.stat().st_size):
-                raise PctrackError(f"{self._path.name} has changed on disk since it was opened. Open it again.")
+            check_unchanged(self._path, self._state)
         given = dict(zip(self._kept, key, strict=True))
         parts = [given.get(place, 0) for place in range(len(self._shape))]
         picked = [range(size)[part] for size, part in zip(self._shape, parts, strict=True)]
@@ -60,8 +81,31 @@ class Stack:
 
     planes: Planes
     calibration: Calibration = UNCALIBRATED
-    pixel_height: float | None = None  # µm, to notice pixels that are not square
+    pixel_height: float | None = None  # µm
     files: frozenset[Path] = frozenset()  # that hold its pixels, for formats that may have several
     channel_names: tuple[str, ...] = ()
     axes_are_sure: bool = False  # written by the microscope, so that Z is never time
     notes: tuple[str, ...] = ()
+    stamps: ArrayLike | None = None  # s, of each frame or of a single image; NaN where one is not known
+    preallocated: bool = False  # what was never recorded reads as a fill value
+
+
+def ends_early(frames: int) -> str:
+    return f"The recording ends early: only its first {frames} frames are there."
+
+
+def recorded_frames(planes: Planes, time: int) -> int:
+    """How many frames are whole, where the last ones were never written. Reads one plane unless some were not."""
+
+    def written(frame: int) -> float:
+        """The share of the last plane of a frame that is not fill."""
+        key = (
+            frame if axis == time else slice(None) if letter in "YXS" else -1 for axis, letter in enumerate(planes.axes)
+        )
+        return float(np.mean(np.nan_to_num(planes[tuple(key)]) != 0))
+
+    count = planes.shape[time]
+    whole = count if written(count - 1) else bisect.bisect(range(count), False, key=lambda frame: not written(frame))
+    if whole < 2 or not written(0):  # it is black for another reason
+        return count
+    return whole - (whole > 2 and written(whole - 1) < 0.8 * written(whole - 2) and written(whole - 2) > 0.9)

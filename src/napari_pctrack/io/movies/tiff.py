@@ -5,7 +5,7 @@ import math
 import os
 import struct
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -17,11 +17,12 @@ from napari_pctrack.io.atomic import atomic_write
 from napari_pctrack.io.files import damaged, small_enough
 from napari_pctrack.io.limits import check_planes
 from napari_pctrack.io.movies.ome import OmeImage, read_ome
-from napari_pctrack.io.movies.stack import Planes, Stack
+from napari_pctrack.io.movies.stack import Planes, Stack, ends_early
 from napari_pctrack.io.movies.tiff_calibration import calibrated
 from napari_pctrack.movie import Movie, as_movie
 
 TIFF_ENDINGS = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk")
+_SOFTWARE = "napari-pctrack"
 
 # tifffile logs what it finds odd and carries on. We refuse or note what matters, so a terminal need not show the rest.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -55,6 +56,8 @@ def open_tiff_frame(path: Path) -> Stack:
 def _description_of(path: Path) -> tuple[Path, dict[str, Any]]:
     """An OME-TIFF may leave its description to a sibling, or to a companion file of XML."""
     with TiffFile(path) as tiff:
+        if tiff.is_stk and tiff.is_imagej and len(tiff.pages) == 1:  # MetaMorph keeps the description that it found
+            return path, {"is_imagej": False}
         xml = tiff.ome_metadata or ""
     described_in = read_ome(xml, path.name)[1] if "BinaryOnly" in xml else None
     if not described_in or not (other := path.with_name(PureWindowsPath(described_in).name)).is_file():
@@ -110,14 +113,18 @@ def _stack(path: Path, tiff: TiffFile, series: TiffPageSeries) -> Stack:
     if start is None:
         pages = list(tiff.pages if series.kind == "imagej" else series)
         _check_pages(path, pages)
+        pages = [page if page and any(page.databytecounts) else None for page in pages]  # planned, and never written
         if len(pages) * key.size < series.size:
             if series.kind != "imagej":
                 raise damaged(path, f"it holds only {len(pages)} of its images")
             axes, shape = f"Q{key.axes}", (len(pages), *key.shape)  # cut from a longer stack, whose counts it kept
         if any(page is None for page in pages):
             shape, pages = _recorded_part(path, axes, shape, pages)
-            early = f"The recording ends early: only its first {shape[axes.index('T')]} frames are there."
-            notes.append(early if shape != series.shape else "Some channels or positions lack images.")
+            notes.append(
+                ends_early(shape[_time_axis(axes)])
+                if shape != series.shape
+                else "Some channels or positions lack images."
+            )
     elif (spare := key.parent.filehandle.size - start - series.nbytes) < 0:
         raise damaged(path, "it is smaller than the images it claims to hold")
 
@@ -170,16 +177,13 @@ def _check_pages(path: Path, pages: list[Any]) -> None:
     for number, page in enumerate(pages):
         if page and page.dataoffsets and page.dataoffsets[-1] + page.databytecounts[-1] > page.parent.filehandle.size:
             raise damaged(path, f"image {number + 1} is incomplete")
-        if page and not any(page.databytecounts):
-            raise damaged(path, f"image {number + 1} has no pixels")
 
 
 def _recorded_part(path: Path, axes: str, shape: tuple[int, ...], pages: list[Any]) -> tuple[tuple[int, ...], list]:
     """A recording that was stopped lacks its last frames. tifffile would show them, and lost files, as black."""
     outer = _outer_shape(path, shape, math.prod(shape) // len(pages))
     there = np.array([page is not None for page in pages]).reshape(outer)
-    if "T" in axes[: len(outer)]:
-        time = axes.index("T")
+    if 0 <= (time := _time_axis(axes)) < len(outer):
         frames = np.moveaxis(there, time, 0).reshape(shape[time], -1)
         complete = int(frames.all(axis=1).argmin())
         if complete > 1 and not frames[complete + 1 :].any():
@@ -188,6 +192,10 @@ def _recorded_part(path: Path, axes: str, shape: tuple[int, ...], pages: list[An
         if frames.all(axis=0).any():  # as when Micro-Manager skips frames in one channel: the others can be tracked
             return shape, pages
     raise _lacking(path, pages)
+
+
+def _time_axis(axes: str) -> int:
+    return axes.find("T") if "T" in axes else -1 if axes[0] in "CPZ" else 0
 
 
 def _lacking(path: Path, pages: list[Any]) -> PctrackError:
@@ -207,6 +215,13 @@ def _opened(handle: FileHandle) -> Iterator[FileHandle]:
         handle.close()
 
 
+def is_synthetic(path: Path) -> bool:
+    """Whether `write_movie` wrote it."""
+    with suppress(Exception), TiffFile(path) as tiff:
+        return tiff.pages.first.software == _SOFTWARE
+    return False
+
+
 def write_movie(movie: Movie | Any, path: str | os.PathLike[str]) -> None:
     """Save a movie with its calibration, a frame at a time: as ImageJ's TIFF, or OME's for types that ImageJ lacks."""
     movie = as_movie(movie)
@@ -214,7 +229,7 @@ def write_movie(movie: Movie | Any, path: str | os.PathLike[str]) -> None:
     dtype = np.dtype({"float16": "float32", "int64": "float64", "uint64": "float64"}.get(dtype.name, dtype))
     size, step, interval = movie.pixel_size, movie.z_step, movie.frame_interval
     imagej = dtype.name in ("uint8", "uint16", "float32") and ".ome." not in Path(path).name.lower()
-    imagej &= size is not None or step is None  # ImageJ has one unit for both
+    imagej &= len(movie.shape) == 3 or (size is None) == (step is None)  # ImageJ has one unit for both
     if imagej:
         stated = {"unit": size and "um", "spacing": step, "finterval": interval}
     else:
@@ -233,5 +248,6 @@ def write_movie(movie: Movie | Any, path: str | os.PathLike[str]) -> None:
             photometric="minisblack",
             resolution=(1 / size, 1 / size) if size and imagej else None,
             metadata=metadata,
+            software=_SOFTWARE,
             truncate=large and imagej,
         )

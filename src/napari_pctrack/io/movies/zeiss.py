@@ -7,11 +7,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from napari_pctrack.io.clock import timing
 from napari_pctrack.io.extras import require
 from napari_pctrack.io.files import damaged
 from napari_pctrack.io.limits import MAX_PLANES
 from napari_pctrack.io.movies.stack import Planes, Stack
-from napari_pctrack.io.units import micrometres, seconds, typical_step
+from napari_pctrack.io.units import micrometres, seconds
 from napari_pctrack.movie import Calibration
 
 _TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4", "Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
@@ -27,18 +28,14 @@ def open_czi(path: Path) -> list[Stack]:
         micrometres(root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{axis}']/Value"), "m") for axis in "XYZ"
     )
     dimensions = "Metadata/Information/Image/Dimensions"
-    interval = (
-        typical_step(_time_stamps(path))
-        or typical_step(map(float, root.findtext(f"{dimensions}/T/Positions/List/Offsets", "").split()))
-        or seconds(root.findtext(f"{dimensions}/T/Positions/Interval/Increment"))
-    )
+    offsets = list(map(float, root.findtext(f"{dimensions}/T/Positions/List/Offsets", "").split()))
+    stamps = next((each for each in (_time_stamps(path), offsets) if timing(each).interval), None)
+    interval = seconds(root.findtext(f"{dimensions}/T/Positions/Interval/Increment")) if stamps is None else None
     names = tuple(channel.get("Name", "") for channel in root.findall(f"{dimensions}/Channels/Channel"))
     scenes = reader.scenes_bounding_rectangle_no_pyramid or {None: reader.total_bounding_rectangle_no_pyramid}
     calibration = Calibration(width, depth, interval)
-    return [
-        Stack(_planes(path, reader, scene, box), calibration, height, channel_names=names, axes_are_sure=True)
-        for scene, box in scenes.items()
-    ]
+    stated: dict[str, Any] = {"channel_names": names, "axes_are_sure": True, "stamps": stamps, "preallocated": True}
+    return [Stack(_planes(path, reader, scene, box), calibration, height, **stated) for scene, box in scenes.items()]
 
 
 def _planes(path: Path, reader: Any, scene: int | None, box: Any) -> Planes:

@@ -25,7 +25,7 @@ from napari_pctrack.study.track_filters import Limits
 from napari_pctrack.table import axes_of, in_order
 
 PROJECT_ENDING = ".pctrack"
-FORMAT, VERSION = "napari-pctrack project", 1
+FORMAT, VERSION = "napari-pctrack project", 2
 MAX_BYTES = 4 * 2**30  # unpacked: 20 million points of 25 columns
 MAX_JSON_BYTES = 16 * 2**20
 

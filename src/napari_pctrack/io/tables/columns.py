@@ -30,7 +30,7 @@ class UnknownColumn(PctrackError):
 
     def __init__(self, file: str, role: str, choices: Sequence[str]) -> None:
         self.role, self.choices = role, tuple(choices)
-        listed = ", ".join(name[:30] for name in choices[:12]) + ", ..." * (len(choices) > 12)
+        listed = ", ".join(name[:80] for name in choices[:12]) + ", ..." * (len(choices) > 12)
         super().__init__(
             f"{file} has no column that gives {_WORDS[role]}. Its columns are: {listed}. "
             f"If it is one of them, name that one {role}."

@@ -12,6 +12,7 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.limits import MAX_PLANES
 from napari_pctrack.io.tables.cells import as_numbers, refuse_cell
 from napari_pctrack.io.tables.columns import Column, UnknownColumn, header_score, is_physical, recognise
+from napari_pctrack.io.tables.programs import own_columns
 from napari_pctrack.io.tables.text import Layout, find_layout, read_cells
 from napari_pctrack.io.units import micrometres
 
@@ -71,7 +72,8 @@ def read_points(
         name for name in (chosen or {}).values() if name.strip().casefold() not in map(str.casefold, header)
     ]:
         raise PctrackError(f"{path.name} has no column {missing[0]!r}. Its columns are: {', '.join(header[:12])}.")
-    columns = recognise(header, chosen)
+    own = {role: name for role, name in own_columns(header).items() if role not in (chosen or {})}
+    columns = recognise(header, own | dict(chosen or {}))
     if skip > layout.header:
         columns, skip = _read_subheads(layout, columns)
     as_text = [column.place for column in columns if column.role in ("track_id", "frame")]

@@ -59,7 +59,8 @@ def find_layout(path: Path, score: Callable[[list[str]], float]) -> Layout:
                 break
     layouts = []
     for delimiter in _DELIMITERS:
-        top = [_split(line, delimiter) for line in lines]
+        # Where tabs part the cells, spaces are in their names.
+        top = [[] if delimiter == " " and _has_tabs_and_words(line) else _split(line, delimiter) for line in lines]
         if max(map(len, top), default=0) <= MAX_COLUMNS:
             layouts += [Layout(delimiter, top, place) for place, row in enumerate(top) if sum(map(bool, row)) > 1]
         elif delimiter != " ":
@@ -67,6 +68,10 @@ def find_layout(path: Path, score: Callable[[list[str]], float]) -> Layout:
     if not layouts:
         raise PctrackError(f"{path.name} is not a table. Choose a CSV file with columns such as frame, y and x.")
     return max(layouts, key=lambda layout: score(layout.top[layout.header]))  # of equals, the first
+
+
+def _has_tabs_and_words(line: str) -> bool:
+    return "\t" in line.strip() and bool(re.search(r"\w \w", line))
 
 
 def read_cells(path: Path, layout: Layout, skip: int, as_text: list[int]) -> pd.DataFrame:

@@ -1,36 +1,41 @@
-"""Tracks that split or merge, cut into segments that do not. Each point's `lineage` is the track it came from."""
+"""Tracks that split or merge, cut into segments that do not, with events to join them. `lineage` names the family."""
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.events import PROBABILITY, components, with_links
 from napari_pctrack.io.limits import MAX_BRANCHES
 from napari_pctrack.table import axes_of
 
 
 def split_by_links(points: pd.DataFrame, links: np.ndarray, notes: list[str]) -> pd.DataFrame:
-    """Points given their `track_id` from a graph. `links` holds pairs of row numbers, in any order and direction.
+    """Points given their `track_id` and events from a graph. `links` holds pairs of row numbers, in any direction.
 
     An id that the points have already is kept, by the earliest segment that has it.
     """
     frames, count = points["frame"].to_numpy(), len(points)
-    families = _components(count, links)
+    families = components(count, links)
     links = np.where((frames[links[:, 0]] > frames[links[:, 1]])[:, None], links[:, ::-1], links)
     links = np.unique(links[frames[links[:, 0]] != frames[links[:, 1]]], axis=0)
-    leaving, arriving = (np.bincount(ends, minlength=count)[ends] for ends in links.T)
-    segments = _components(count, links[(leaving == 1) & (arriving == 1)])
-
     stated = points["track_id"].to_numpy(float) if "track_id" in points else np.full(count, np.nan)
-    points = points.assign(track_id=_ids(segments, stated, frames))
+    within = links[~(np.abs(stated[links[:, 0]] - stated[links[:, 1]]) > 0)]
+    leaving, arriving = (np.bincount(ends, minlength=count)[ends] for ends in within.T)
+    segments = components(count, within[(leaving == 1) & (arriving == 1)])
+
+    blank = {kind: np.nan for kind in PROBABILITY if kind in points}  # the graph may have been edited since
+    points = points.assign(track_id=_ids(segments, stated, frames), **blank)
     sizes = pd.Series(segments).groupby(families).nunique()
-    if (sizes > 1).any():
+    if (sizes > 1).any() and not blank:
         notes.append(_note((sizes > 1).sum(), sizes[sizes > 1].sum()))
         points["lineage"] = points["track_id"].groupby(families).transform("min")
-    return points
+    between = links[segments[links[:, 0]] != segments[links[:, 1]]]
+    if not len(between):
+        return points
+    order = np.lexsort((frames, points["track_id"]))
+    return with_links(points.take(order).reset_index(drop=True), np.argsort(order)[between], notes)
 
 
 def split_by_distance(points: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
@@ -65,11 +70,6 @@ def split_by_distance(points: pd.DataFrame, name: str, notes: list[str]) -> pd.D
 def _note(tracks: int, segments: int) -> str:
     counted = "1 track splits or merges. It comes" if tracks == 1 else f"{tracks:,} tracks split or merge. They come"
     return f"{counted} in as {segments:,} segments, and the column lineage says which belong together."
-
-
-def _components(count: int, links: np.ndarray) -> np.ndarray:
-    graph = coo_array((np.ones(len(links), bool), (links[:, 0], links[:, 1])), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
 
 
 def _ids(segments: np.ndarray, stated: np.ndarray, frames: np.ndarray) -> np.ndarray:

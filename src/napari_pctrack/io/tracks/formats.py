@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +13,9 @@ import pandas as pd
 from napari_pctrack.analysis.points import as_table
 from napari_pctrack.analysis.units import as_calibration
 from napari_pctrack.errors import PctrackError, PctrackWarning
+from napari_pctrack.events import event_links, kept_true
 from napari_pctrack.io.extras import require
-from napari_pctrack.io.files import TIFF_SIGNATURES, is_zarr, refusing_damage, small_enough
+from napari_pctrack.io.files import MOVIE_SIGNATURES, is_zarr, refusing_damage, small_enough
 from napari_pctrack.io.projects.project_file import is_project, read_project
 from napari_pctrack.io.tables.columns import header_score, recognise
 from napari_pctrack.io.tables.text import encoding_of, find_layout
@@ -22,7 +24,7 @@ from napari_pctrack.io.tracks.track_file import TrackFile, tidy
 from napari_pctrack.io.xml_tags import opening_tags
 from napari_pctrack.movie import Calibration, Movie, as_movie
 from napari_pctrack.study.study import Study
-from napari_pctrack.table import axes_of, in_order, partial_caution
+from napari_pctrack.table import axes_of, in_order, partial_caution, with_times
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,15 @@ class Format:
     ending: str
     write: Callable[[pd.DataFrame, Path, Calibration, Movie | None], list[str]]  # gives notes
     extra: str = ""  # the package that it needs
+    keeps_events: bool = False
 
 
 FORMATS = {  # the first of each ending is what that ending means
-    "pctrack": Format("pctrack CSV", ".csv", track_csv.write_ours),
-    "trackmate": Format("TrackMate model XML, for Fiji", ".xml", trackmate_model.write_model),
-    "geff": Format("GEFF", ".geff", geff_graph.write_geff, "geff"),
-    "trackpy": Format("trackpy CSV", ".csv", track_csv.write_trackpy),
-    "trackmate-spots": Format("TrackMate spots CSV", ".csv", track_csv.write_trackmate_spots),
+    "pctrack": Format("pctrack CSV", ".csv", track_csv.write_ours, keeps_events=True),
+    "trackmate": Format("TrackMate model XML, for Fiji", ".xml", trackmate_model.write_model, keeps_events=True),
+    "geff": Format("GEFF", ".geff", geff_graph.write_geff, "geff", keeps_events=True),
+    "trackpy": Format("trackpy CSV", ".csv", track_csv.write_trackpy, keeps_events=True),
+    "trackmate-spots": Format("TrackMate spots CSV", ".csv", track_csv.write_trackmate_spots, keeps_events=True),
     "trackmate-simple": Format("TrackMate simple XML, for scripts", ".xml", particle_xml.write_simple),
     "isbi": Format("ISBI 2012 XML", ".xml", particle_xml.write_isbi),
     "spot-on": Format("Spot-On CSV", ".csv", track_csv.write_spot_on),
@@ -48,9 +51,7 @@ _XML_FORMATS = {"TrackMate": "trackmate", "Tracks": "trackmate-simple", "TrackCo
 _OTHER_FILES = {
     (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the sheet as CSV, or unpack the archive",
     (b"\x1f\x8b",): "compressed. Unpack it first",
-    (*TIFF_SIGNATURES, b"ZISRAW", b"\xda\xce\xbe\x0a", b"\x89PNG"): (
-        "a movie or a picture, not a file of tracks. Track it first"
-    ),
+    MOVIE_SIGNATURES: ("a movie or a picture, not a file of tracks. Track it first"),
 }
 
 
@@ -149,9 +150,21 @@ def format_for(path: str | os.PathLike[str], format: str | None = None) -> Forma
     if format not in FORMATS:
         raise PctrackError(f"There is no format named {format!r}. The formats are: {', '.join(FORMATS)}.")
     chosen = FORMATS[format]
+    _refuse_to_replace_other_things(Path(path).expanduser())
     if chosen.extra:
         require(chosen.extra, chosen.extra, f"Writing {chosen.label}")
     return chosen
+
+
+def _refuse_to_replace_other_things(path: Path) -> None:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(16)
+            if start.startswith((*MOVIE_SIGNATURES, b"PK\3\4")) or start[4:8] == b"ftyp":
+                raise PctrackError(
+                    f"{path.name} is a movie, a project or a workbook. Save the tracks under another name."
+                )
 
 
 def write_tracks(
@@ -170,7 +183,10 @@ def write_tracks(
     places = as_table(tracks)[["frame", *axes_of(tracks)]].to_numpy(float)
     placed = np.isfinite(places).all(axis=1) & tracks["track_id"].notna().to_numpy()
     notes = [] if placed.all() else [f"{np.count_nonzero(~placed):,} points lack a position and are left out."]
-    table = in_order(tracks[placed]).reset_index(drop=True)
+    table = kept_true(in_order(tracks[placed]).reset_index(drop=True))
     movie = None if movie is None else as_movie(movie)
+    table = with_times(table, movie.frame_times if movie else None)
     known = as_calibration(calibration).filled_from(movie.calibration if movie else None)
+    if not chosen.keeps_events and len(event_links(table)):
+        notes.append("That format has no place for splits and merges, which are left out.")
     return (*notes, *filter(None, [partial_caution(table)]), *chosen.write(table, Path(path), known, movie))

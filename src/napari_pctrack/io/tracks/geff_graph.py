@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.events import event_links
 from napari_pctrack.io.atomic import atomic_write
 from napari_pctrack.io.extras import require
 from napari_pctrack.io.files import damaged
@@ -15,14 +16,15 @@ from napari_pctrack.io.limits import MAX_COLUMNS, check_points
 from napari_pctrack.io.tracks.branches import split_by_links
 from napari_pctrack.io.tracks.track_file import (
     TrackFile,
+    clock_of,
     frames_from_times,
-    interval_from_times,
     leading_columns,
     more_columns,
     scales,
 )
 from napari_pctrack.io.units import micrometres, seconds
-from napari_pctrack.movie import Calibration, Movie
+from napari_pctrack.movie import Calibration, Movie, aspect_of
+from napari_pctrack.table import FRAME_TIME
 
 _MOST_VALUES = 2**28  # of all the properties that are read
 
@@ -38,16 +40,16 @@ def read_geff(path: Path, given: Calibration) -> TrackFile:
     if "track_id" in points:
         points["track_id"] = pd.to_numeric(points["track_id"], errors="coerce")
 
+    notes: list[str] = []
     times, unit = nodes[time.name].astype(float), seconds(1, time.unit)
     counted = next((name for name in points.columns if name.lower() == "frame"), None)
     if unit is None and (times.dropna() % 1 == 0).all():
         frames, interval = times, seconds(time.scale, time.scaled_unit)
-    elif counted:
-        frames = points[counted].astype(float)
-        interval = interval_from_times(frames, times * unit) if unit else None
     else:
-        frames, interval = frames_from_times(path.name, times * (unit or 1), given.frame_interval if unit else None)
-        interval = interval if unit else None
+        stated = given.frame_interval if unit else None
+        frames = points[counted].astype(float) if counted else frames_from_times(path.name, times * (unit or 1), stated)
+        interval, own = clock_of(frames, times * unit, notes) if unit else (None, None)
+        points = points if own is None else points.assign(**{FRAME_TIME: own})
     points = points.drop(columns=[counted] if counted else []).assign(frame=frames)
 
     physical = bool(micrometres(1, space["x"].unit))
@@ -58,9 +60,8 @@ def read_geff(path: Path, given: Calibration) -> TrackFile:
     links = pd.Index(graph["node_ids"]).get_indexer(pd.Index(graph["edge_ids"].ravel())).reshape(-1, 2)
     if (links < 0).any():
         raise damaged(path, "an edge names a node that is not in the file")
-    notes: list[str] = []
     points = split_by_links(points, links, notes)
-    calibration = Calibration(sizes.get("x"), sizes.get("z"), interval)
+    calibration = Calibration(sizes.get("x"), sizes.get("z"), interval, aspect_of(sizes.get("x"), sizes.get("y")))
     return TrackFile(points, calibration, tuple(notes), "geff", in_micrometres=physical)
 
 
@@ -114,6 +115,7 @@ def _axes(path: Path, metadata: Any) -> tuple[Any, dict[str, Any]]:
 
 def write_geff(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie: Movie | None) -> list[str]:
     """In pixels and frames, with the calibration as the axes' scale."""
+    import zarr
     from geff import GeffMetadata  # an extra, which format_for has checked for
     from geff.core_io import write_arrays
 
@@ -129,13 +131,16 @@ def write_geff(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie
         axes=axes,
         node_props_metadata={},
         edge_props_metadata={},
-        track_node_props={"tracklet": "track_id"},
+        # A track that goes on through an event is more than GEFF's tracklet, which ends there.
+        track_node_props=None if len(event_links(tracks)) else {"tracklet": "track_id"},
     )
     more = [name for name in more_columns(tracks) if name != "t" and str(name).replace(" ", "_").isidentifier()]
     props = {names.get(name, name): _prop(tracks[name]) for name in leading_columns(tracks) + more}
     nodes = np.arange(len(tracks), dtype="uint64")
     edges = np.column_stack([nodes[:-1], nodes[1:]])[np.diff(tracks["track_id"]) == 0]
-    with atomic_write(path) as temporary:
+    edges = np.vstack([edges, event_links(tracks).astype("uint64")])
+    # One at a time, or writes that are under way when the disk fills would leave their files behind.
+    with atomic_write(path) as temporary, zarr.config.set({"async.concurrency": 1}):
         write_arrays(temporary, nodes, props, edges, {}, metadata)
     return []
 

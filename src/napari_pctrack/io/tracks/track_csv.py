@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.analysis.points import as_measured, smoothing_caution
+from napari_pctrack.analysis.units import units_of
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.files import natural_order
 from napari_pctrack.io.tables.cells import as_flags, as_numbers, as_text
 from napari_pctrack.io.tables.columns import is_physical
 from napari_pctrack.io.tables.point_table import PointTable, read_points
+from napari_pctrack.io.tables.programs import TRACKMATE, UNKNOWN, Program, plain, program_of
 from napari_pctrack.io.tables.text import FORMULA, is_legacy, write_table
 from napari_pctrack.io.tracks import trackmate
 from napari_pctrack.io.tracks.track_file import (
@@ -19,56 +21,71 @@ from napari_pctrack.io.tracks.track_file import (
     OUR_COLUMNS,
     PHYSICAL_COLUMNS,
     TrackFile,
+    clock_of,
     frames_from_times,
-    interval_from_times,
     leading_columns,
     more_columns,
     scale_between,
     scales,
 )
 from napari_pctrack.io.units import micrometres, seconds
-from napari_pctrack.movie import Calibration, Movie
-from napari_pctrack.table import RAW
+from napari_pctrack.movie import Calibration, Movie, aspect_of
+from napari_pctrack.table import FRAME_TIME, RAW
 
 _SPOT_ON = ["frame", "t", "trajectory", "x", "y"]
+_LEAST_RADIUS = 0.9  # px, that TrackMate could have been given
 
 
 def read_csv(path: Path, given: Calibration, chosen: Mapping[str, str] | None) -> TrackFile:
     table = read_points(path, chosen)
-    kind, notes = _kind(table), list[str]()
+    program = program_of(table.header)
+    notes = [program.caution] if program.caution and "frame" not in (chosen or {}) else []
     points = _track_ids(table)
-    points["frame"], interval = _frames(table, kind, given, notes)
+    points["frame"], interval, times = _frames(table, program, given, notes)
 
-    sizes, in_micrometres = {}, kind == "spot-on" or is_physical(table.need("x").unit)
+    unit = table.need("x").unit or program.unit or _unstated_unit(table, program, given, notes)
+    sizes, in_micrometres = {}, is_physical(unit)
     for axis in "zyx":
         if not (column := table.find(axis)):
             continue
         # A unit on x alone holds for all axes.
-        points[axis] = table.numbers(column) * (micrometres(1, column.unit or table.need("x").unit) or 1)
+        points[axis] = table.numbers(column) * (micrometres(1, column.unit or unit) or 1)
         if not in_micrometres and is_physical(column.unit):
             raise PctrackError(f"{path.name} gives x in pixels but {axis} in {column.unit}. Use pixels for both.")
         if not in_micrometres and (twin := table.find(axis, physical=True)):
             sizes[axis] = micrometres(scale_between(points[axis], table.numbers(twin)), twin.unit)
-    if (unit := table.need("x").unit) and not in_micrometres and not unit.lower().startswith("p"):
+    if unit and not in_micrometres and not unit.lower().startswith("p"):
         notes.append(f"The unit {unit!r} is not known: positions are read as pixels.")
 
-    more = {name: values for name, values in _more(table, kind).items() if name not in points}
+    more = {name: values for name, values in _more(table, program).items() if name not in points}
+    more |= {} if times is None else {FRAME_TIME: times}
     texts = [values for values in (points | more).values() if not pd.api.types.is_numeric_dtype(values)]
     if texts and is_legacy(path):
         notes.append(
             "The file is not UTF-8, so its text is read as Western European. If that is wrong, save it as UTF-8."
         )
-    calibration = Calibration(sizes.get("x") or sizes.get("y"), sizes.get("z"), interval)
-    return TrackFile(pd.DataFrame(points | more), calibration, tuple(notes), kind, in_micrometres=in_micrometres)
+    width, height = sizes.get("x"), sizes.get("y")
+    calibration = Calibration(width or height, sizes.get("z"), interval, aspect_of(width, height))
+    return TrackFile(
+        pd.DataFrame(points | more), calibration, tuple(notes), program.format, None, in_micrometres, program.centre
+    )
 
 
-def _kind(table: PointTable) -> str:
-    names = {name.lower() for name in table.header if name}
-    if "position_x" in names:
-        return "trackmate-spots"
-    if names == set(_SPOT_ON):
-        return "spot-on"
-    return "trackpy" if "particle" in names else "saspt" if "trajectory" in names else "pctrack"
+def _unstated_unit(table: PointTable, program: Program, given: Calibration, notes: list[str]) -> str:
+    """Before version 7, TrackMate wrote the image's unit without saying which. A spot's radius hints at it."""
+    if program is not TRACKMATE:
+        return ""
+    radii = [
+        as_numbers(table.text(place), table.name) for place, name in enumerate(table.header) if plain(name) == "radius"
+    ]
+    if radii and radii[0].median() < _LEAST_RADIUS:
+        notes.append("The table does not state its unit. Its spots are too small for pixels, so it is read as µm.")
+        return "um"
+    if given.pixel_size:
+        notes.append(
+            "The table does not state its unit, and is read as pixels. If it is in µm, name its x 'POSITION_X (um)'."
+        )
+    return ""
 
 
 def _track_ids(table: PointTable) -> dict[str, pd.Series]:
@@ -87,37 +104,43 @@ def _track_ids(table: PointTable) -> dict[str, pd.Series]:
     }
 
 
-def _frames(table: PointTable, kind: str, given: Calibration, notes: list[str]) -> tuple[pd.Series, float | None]:
-    """Frame numbers, and the interval in seconds if the table shows it."""
-    clock = table.find("time", physical=True) or table.find("time")
-    unit = (seconds(1, clock.unit) or (1 if kind == "spot-on" else None)) if clock else None
-    if column := table.find("frame"):
-        frames = table.frames(column)
-        return frames, interval_from_times(frames, table.numbers(clock) * unit) if clock and unit else None
-    if clock is None:
-        return table.frames(table.need("frame")), None
-    times = table.numbers(clock)
-    if unit is None and (times.dropna() % 1 == 0).all():
-        if (step := np.gcd.reduce(np.diff(np.unique(table.frames(clock).dropna().astype(int))), initial=0)) > 1:
-            notes.append(
-                f"Column {times.name} is read as frames, though it goes in steps of {step}. "
-                "If it is in seconds, name it time_s."
-            )
-        return table.frames(clock), None
-    frames, interval = frames_from_times(table.name, times * (unit or 1), given.frame_interval)
-    if interval:
-        notes.append(f"The file has no frame numbers. They come from column {times.name}, at {interval:.6g} s a frame.")
-    return frames, interval
+def _frames(
+    table: PointTable, program: Program, given: Calibration, notes: list[str]
+) -> tuple[pd.Series, float | None, pd.Series | None]:
+    """Frame numbers from 0; the interval in seconds if the table shows it; and each row's time if that is uneven."""
+    clock, column = table.find("time", physical=True) or table.find("time"), table.find("frame")
+    clock = None if clock and column and clock.place == column.place else clock
+    unit = (seconds(1, clock.unit) or (1 if program.format == "spot-on" else None)) if clock else None
+    if column is None and clock and (unit or not (table.numbers(clock).dropna() % 1 == 0).all()):
+        times = table.numbers(clock) * (unit or 1)
+        frames = frames_from_times(table.name, times, given.frame_interval)
+        interval, own = clock_of(frames, times, notes)
+        if interval:
+            notes.append(f"The file has no frame numbers. They come from its times, at {interval:.6g} s a frame.")
+        return frames, interval or given.frame_interval, own
+
+    frames = table.frames(column or clock or table.need("frame"))
+    if column is None and (step := np.gcd.reduce(np.diff(np.unique(frames.dropna().astype(int))), initial=0)) > 1:
+        notes.append(
+            f"Column {frames.name} is read as frames, though it goes in steps of {step}. "
+            "If it is in seconds, name it time_s."
+        )
+    interval, own = clock_of(frames, table.numbers(clock) * unit, notes) if column and clock and unit else (None, None)
+    if program.first_frame and frames.min() >= program.first_frame:
+        frames = frames - program.first_frame
+    elif program is UNKNOWN and frames.min() == 1:
+        notes.append("Frames are taken to count from 0, and none is 0. If the table counts from 1, it is a frame late.")
+    return frames, interval, own
 
 
-def _more(table: PointTable, kind: str) -> dict[str, pd.Series]:
+def _more(table: PointTable, program: Program) -> dict[str, pd.Series]:
     """The other columns, as numbers where they are numbers."""
     used = {column.place for role in ("track_id", "frame", "z", "y", "x") if (column := table.find(role))}
     used |= {column.place for column in table.columns if is_physical(column.unit) or column.role == "time"}
     more = {}
     for place, title in enumerate(table.header):
         title = title.removeprefix("'") if FORMULA.match(title) else title
-        name = trackmate.column_name(title) if kind == "trackmate-spots" else title
+        name = trackmate.column_name(title) if program is TRACKMATE else title
         if place in used or not name or name.lower().startswith("unnamed: ") or name.lower() == "index":
             continue
         name, cells = name.lower() if name.lower() in OUR_COLUMNS else name, table.text(place)
@@ -146,6 +169,8 @@ def write_ours(tracks: pd.DataFrame, path: Path, calibration: Calibration, movie
         for name, scale in scales(calibration).items()
         if scale and name in tracks
     }
+    if FRAME_TIME in tracks:
+        physical[PHYSICAL_COLUMNS["frame"]] = units_of(tracks, calibration).times(tracks)
     write_table(tracks[leading_columns(tracks) + more_columns(tracks)].assign(**physical), path)
     return []
 
@@ -168,13 +193,15 @@ def write_spot_on(tracks: pd.DataFrame, path: Path, calibration: Calibration, mo
     if not (size and interval):
         raise PctrackError("Spot-On's table is in µm and seconds. Give the pixel size and the frame interval.")
     seen, notes = _seen_in_2d(tracks)
-    write_table(seen.assign(t=seen["frame"] * interval, x=seen["x"] * size, y=seen["y"] * size)[_SPOT_ON], path)
+    places = {"x": seen["x"] * size, "y": seen["y"] * calibration.pixel_height}
+    write_table(seen.assign(t=units_of(seen, calibration).times(seen), **places)[_SPOT_ON], path)
     return notes
 
 
 def _seen_in_2d(tracks: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     seen, notes = _for_motion(tracks)
     notes += ["The format is 2D: z is left out."] * ("z" in tracks)
+    notes += ["The frames are not evenly spaced, but that program takes them to be."] * (FRAME_TIME in tracks)
     return seen.rename(columns={"track_id": "trajectory"}), notes
 
 

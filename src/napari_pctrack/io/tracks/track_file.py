@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.events import EVENT_COLUMNS
+from napari_pctrack.io.clock import timing
 from napari_pctrack.io.limits import MAX_COORDINATE, MAX_PLANES
 from napari_pctrack.io.tracks.branches import split_by_distance
 from napari_pctrack.movie import UNCALIBRATED, Calibration
-from napari_pctrack.table import FLAGS, POINT_COLUMNS, RARE_FLAGS, axes_of, partial_caution, raw_columns
+from napari_pctrack.table import FLAGS, FRAME_TIME, POINT_COLUMNS, RARE_FLAGS, axes_of, partial_caution, raw_columns
 
 FLAG_COLUMNS = (*FLAGS, *RARE_FLAGS)
 OUR_COLUMNS = (
     *("z_sd", "y_sd", "x_sd", *POINT_COLUMNS, *raw_columns(["z", "y", "x"]), *FLAG_COLUMNS),
-    *("lineage", "track_name"),
+    *("lineage", "track_name", FRAME_TIME, *EVENT_COLUMNS),
 )
 PHYSICAL_COLUMNS = {"frame": "time_s", "z": "z_um", "y": "y_um", "x": "x_um"}
+_OFF_GRID, _SPARSEST = 0.25, 1000  # intervals; and frames for each one that has a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ class TrackFile:
     format: str = "pctrack"
     movie: Path | None = None  # that the file names, if it is there
     in_micrometres: bool = False  # positions are not pixels, and no pixel size was found
+    centre: float = 0.0  # of the first pixel, as its program counts
 
 
 def leading_columns(tracks: pd.DataFrame) -> list[str]:
@@ -39,31 +43,34 @@ def more_columns(tracks: pd.DataFrame) -> list[str]:
     return [name for name in tracks.columns if name not in known]
 
 
-def frames_from_times(name: str, times: pd.Series, interval: float | None) -> tuple[pd.Series, float | None]:
-    """Frame numbers for a file that has only times, and the interval: the one given, or the grid that they lie on."""
-    distinct = np.unique(times[np.isfinite(times)])
-    if interval is None and len(distinct) > 1:
+def frames_from_times(name: str, times: pd.Series, interval: float | None) -> pd.Series:
+    """Frame numbers for a file that has only times: on the grid that they lie on, else simply in their order."""
+    distinct, step = np.unique(times[np.isfinite(times)]), interval
+    if step is None and len(distinct) > 1:
         steps = np.diff(distinct)
-        step = np.median(steps[steps < 1.5 * steps.min()])
-        interval = float(f"{(distinct[-1] - distinct[0]) / np.round(steps / step).sum():.9g}")
-    frames = times / (interval or 1)
-    if ((frames - frames.round()).abs() > 0.25).any():
-        raise PctrackError(
-            f"{name} has no frame numbers, and its times are not whole multiples of one interval. "
-            "Add a column named frame, or give the right frame interval."
-        )
-    return frames.round(), interval
+        step = (distinct[-1] - distinct[0]) / np.round(steps / np.median(steps[steps < 1.5 * steps.min()])).sum()
+    frames = times / (step or 1)
+    frames -= 0 if abs(frames.min() - np.round(frames.min())) < _OFF_GRID else frames.min() % 1
+    if not ((frames - frames.round()).abs() > _OFF_GRID).any() and frames.max() - frames.min() < _SPARSEST * len(
+        distinct
+    ):
+        return frames.round()
+    if interval is None:
+        return times.rank(method="dense") - 1
+    raise PctrackError(
+        f"{name} has no frame numbers, and its times are not whole multiples of one interval. "
+        "Add a column named frame, or give the right frame interval."
+    )
 
 
-def interval_from_times(frames: pd.Series, times: pd.Series) -> float | None:
-    """The interval of a file that has both frame numbers and times."""
-    usable = np.isfinite(frames) & np.isfinite(times)
-    frames, times = frames[usable], times[usable]
-    if frames.nunique() < 2:
-        return scale_between(frames, times)
-    first, last = frames.argmin(), frames.argmax()
-    interval = float(f"{(times.iloc[last] - times.iloc[first]) / (frames.iloc[last] - frames.iloc[first]):.12g}")
-    return interval if 0 < interval < np.inf else None
+def clock_of(frames: pd.Series, times: pd.Series, notes: list[str]) -> tuple[float | None, pd.Series | None]:
+    """The interval of a file that has both frame numbers and times, and each row's time if they are uneven."""
+    stamps = times[np.isfinite(times)].groupby(frames).median()
+    if len(stamps) < 2:
+        return scale_between(frames, times), None
+    clock = timing(stamps.to_numpy(), stamps.index.to_numpy())
+    notes += clock.notes
+    return clock.interval, None if clock.times is None else frames.map(pd.Series(clock.times, stamps.index))
 
 
 def scale_between(counted: pd.Series, physical: pd.Series) -> float | None:
@@ -79,7 +86,8 @@ def scale_between(counted: pd.Series, physical: pd.Series) -> float | None:
 def tidy(found: TrackFile, name: str, given: Calibration | None) -> TrackFile:
     """A reader's points as a tracks table: in pixels, sorted, with one point for each track and frame."""
     points, notes = found.tracks.reset_index(drop=True), list(found.notes)
-    if "z" in points and not points["z"].fillna(0).any() and "z_sd" not in points:  # how most formats store 2D
+    flat = "z" in points and (not points["z"].fillna(0).any() or (points["z"].nunique() == 1 and len(points) > 1))
+    if flat and "z_sd" not in points:  # how most formats store 2D
         points = points.drop(columns="z")
     axes = axes_of(points)
     placed = np.isfinite(points[["frame", *axes]].to_numpy(float)).all(axis=1)
@@ -98,12 +106,15 @@ def tidy(found: TrackFile, name: str, given: Calibration | None) -> TrackFile:
     if unscaled:
         lacking = "the z step" if calibration.pixel_size else "the pixel size"
         notes.append(
-            f"The file is in µm and does not give {lacking}, so 1 µm counts as a pixel. Measures are right, but to "
-            f"lay the tracks on their movie, give {lacking}."
+            f"The file is in µm and does not give {lacking}, so 1 µm counts as a pixel, and the tracks do not lie on "
+            f"their movie. Give {lacking}, and read the file again."
         )
         calibration = calibration.filled_from(Calibration(1.0, 1.0 if "z" in points else None))
     if found.in_micrometres:
         points = points.assign(**{axis: points[axis] / scales(calibration)[axis] for axis in axes})
+    if not unscaled:
+        centred = axes if found.in_micrometres else axes[-2:]  # slices are counted, not measured
+        points = points.assign(**{axis: points[axis] - found.centre for axis in centred})
     if (points[axes].abs() > MAX_COORDINATE).any(axis=None):
         raise PctrackError(f"{name} has positions beyond {MAX_COORDINATE:,.0f} pixels. Check their decimal marks.")
 
@@ -121,8 +132,8 @@ def tidy(found: TrackFile, name: str, given: Calibration | None) -> TrackFile:
 
 def scales(calibration: Calibration) -> dict[str, float | None]:
     """The size of one unit of each column, in s or µm."""
-    size = calibration.pixel_size
-    return {"frame": calibration.frame_interval, "z": calibration.z_step, "y": size, "x": size}
+    sizes = {"z": calibration.z_step, "y": calibration.pixel_height, "x": calibration.pixel_size}
+    return {"frame": calibration.frame_interval, **sizes}
 
 
 def _number_lone_points(points: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from napari_pctrack.analysis.units import units_of
 from napari_pctrack.io.tracks.track_file import more_columns
 from napari_pctrack.movie import Calibration
 
@@ -28,6 +29,10 @@ _FEATURES = {  # name and dimension
     "TRACK_ID": ("Track ID", "NONE"),
     "TRACK_INDEX": ("Track index", "NONE"),
     "NUMBER_SPOTS": ("Number of spots in track", "NONE"),
+    "TRACK_START": ("Track start", "TIME"),
+    "TRACK_STOP": ("Track stop", "TIME"),
+    "TRACK_DURATION": ("Track duration", "TIME"),
+    "TRACK_DISPLACEMENT": ("Track displacement", "LENGTH"),
 }
 
 
@@ -50,9 +55,9 @@ def spot_table(tracks: pd.DataFrame, calibration: Calibration) -> pd.DataFrame:
         "ID": np.arange(len(tracks)),
         "QUALITY": 1.0,
         "POSITION_X": tracks["x"] * size,
-        "POSITION_Y": tracks["y"] * size,
+        "POSITION_Y": tracks["y"] * (calibration.pixel_height or 1.0),
         "POSITION_Z": tracks["z"] * (calibration.z_step or 1.0) if "z" in tracks else 0.0,
-        "POSITION_T": tracks["frame"] * (calibration.frame_interval or 1.0),
+        "POSITION_T": units_of(tracks, calibration).times(tracks),
         "FRAME": tracks["frame"],
         "RADIUS": RADIUS * size,
         "VISIBILITY": 1,

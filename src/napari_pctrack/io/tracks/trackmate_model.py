@@ -1,28 +1,35 @@
 """TrackMate's model XML: the file that Fiji's "Load a TrackMate file" takes."""
 
+import json
+import math
 from array import array
 from collections.abc import Iterator
-from itertools import pairwise
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pandas as pd
 
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.events import event_links, families, with_ids
 from napari_pctrack.io.files import damaged
 from napari_pctrack.io.limits import check_points
+from napari_pctrack.io.movies.formats import open_movie
 from napari_pctrack.io.tracks import trackmate
 from napari_pctrack.io.tracks.branches import split_by_links
 from napari_pctrack.io.tracks.track_file import TrackFile
 from napari_pctrack.io.units import micrometres, seconds
 from napari_pctrack.io.xml_tags import Tag, XmlWriter, number, write_xml
-from napari_pctrack.movie import Calibration, Movie
+from napari_pctrack.movie import UNCALIBRATED, Calibration, Movie, aspect_of
 
 _VERSION = "7.0.0"  # of the layout that we write
-_LONE_ID = "PCTRACK_TRACK_ID"  # to TrackMate a track has a link, so one of a single point is known by this
+_OWN_ID = "PCTRACK_TRACK_ID"  # TrackMate's tracks are whole families, and none has only one point
 _MOST_FEATURES = 100  # kept for each spot
 _EDGE_FEATURES = ("SPOT_SOURCE_ID", "SPOT_TARGET_ID", "LINK_COST", "EDGE_TIME")
 _TRACK_FEATURES = ("TRACK_ID", "TRACK_INDEX", "NUMBER_SPOTS")
 _WHOLE = {"FRAME", "VISIBILITY", "SPOT_SOURCE_ID", "SPOT_TARGET_ID", *_TRACK_FEATURES}
+_TRACK_MEASURES = ("TRACK_START", "TRACK_STOP", "TRACK_DURATION", "TRACK_DISPLACEMENT")
+_DISPLAY = {"name": "CurrentDisplaySettings", "trackColorByType": "TRACKS", "trackColorByFeature": "TRACK_INDEX"}
 
 
 def read_model(path: Path, tags: Iterator[Tag]) -> TrackFile:
@@ -63,7 +70,9 @@ def read_model(path: Path, tags: Iterator[Tag]) -> TrackFile:
     for axis, size in zip("zyx", sizes, strict=True):
         points[axis] = points[axis] / (size or 1) if sizes[-1] else points[axis] * (micrometres(1, unit) or 1)
     interval = seconds(image.get("timeinterval"), single["Model"].get("timeunits"))
-    calibration = Calibration(micrometres(sizes[-1], unit), micrometres(sizes[0], unit), interval)
+    calibration = Calibration(
+        micrometres(sizes[-1], unit), micrometres(sizes[0], unit), interval, aspect_of(sizes[2], sizes[1])
+    )
     physical = not sizes[-1] and bool(micrometres(1, unit))
     return TrackFile(points, calibration, tuple(notes), "trackmate", _movie_path(path, image), physical)
 
@@ -78,10 +87,12 @@ def _tracked(
     links = ids.get_indexer(pd.Index(edges[:, :2].ravel())).reshape(-1, 2)
     if (links < 0).any():
         raise damaged(path, "a link names a spot that is not in the file")
-    track = spots[_LONE_ID].to_numpy(copy=True) if _LONE_ID in spots else np.full(len(spots), np.nan)
+    track = spots[_OWN_ID].to_numpy(copy=True) if _OWN_ID in spots else np.full(len(spots), np.nan)
     visible = np.ones(len(edges), bool) if shown is None else np.isin(edges[:, 2], list(shown))
     track[links] = np.where(visible, edges[:, 2], np.nan)[:, None]
     kept = ~np.isnan(track)
+    if _OWN_ID in spots and any(key.endswith(("SPLITS_FROM", "MERGES_INTO")) for key in spots):
+        track = spots[_OWN_ID].to_numpy()
     if not kept.all():
         hidden = len(np.unique(edges[~visible, 2]))
         why = f"in no track, or in the {hidden:,} that its filters hide" if hidden else "in no track"
@@ -111,23 +122,42 @@ def write_model(tracks: pd.DataFrame, path: Path, calibration: Calibration, movi
     if not calibration.pixel_size:
         calibration = Calibration(frame_interval=calibration.frame_interval)
     if len(tracks) and not tracks["track_id"].between(0, 2**31 - 1).all():
-        tracks = tracks.assign(track_id=pd.factorize(tracks["track_id"])[0])
+        tracks = with_ids(tracks, pd.factorize(tracks["track_id"])[0])
         notes.append("The tracks are numbered from 0, as their ids are too large for Fiji.")
-    spots = trackmate.spot_table(tracks, calibration).assign(**{_LONE_ID: tracks["track_id"]})
+    spots = trackmate.spot_table(tracks, calibration).assign(**{_OWN_ID: tracks["track_id"]})
     space, time = "micron" if calibration.pixel_size else "pixel", "sec" if calibration.frame_interval else "frame"
     with write_xml(path) as xml, xml.element("TrackMate", version=_VERSION):
         with xml.element("Model", spatialunits=space, timeunits=time):
             _write_declarations(xml, list(spots.columns[1:]))
-            _write_graph(xml, spots)
+            _write_graph(xml, spots, tracks)
         _write_settings(xml, tracks, calibration, movie)
         with xml.element("GUIState", state="ConfigureViews"):
             xml.leaf("View", key="HYPERSTACKDISPLAYER")
-    return notes
+        xml.text("DisplaySettings", json.dumps(_DISPLAY))
+    return notes + _how_to_overlay(calibration, movie, "z" in tracks)
+
+
+def _how_to_overlay(calibration: Calibration, movie: Movie | None, deep: bool) -> list[str]:
+    """Fiji places the spots by the image's own calibration, and not by the one in this file."""
+    own = UNCALIBRATED
+    with suppress(PctrackError):
+        own = open_movie(movie.origin.path).calibration if movie and movie.origin.path else own
+    wanted, stated = ([each.pixel_size or 1, (each.z_step or 1) if deep else 1] for each in (calibration, own))
+    if np.allclose(wanted, stated, rtol=1e-3) or movie is None:
+        return []
+    depth = f" and a voxel depth of {wanted[1]:g}" * deep
+    return [
+        f"For the tracks to lie on the movie in Fiji, set a pixel width of {wanted[0]:g}{depth} in Image > Properties."
+    ]
 
 
 def _write_declarations(xml: XmlWriter, spot_features: list[str]) -> None:
     with xml.element("FeatureDeclarations"):
-        for kind, keys in ("Spot", spot_features), ("Edge", _EDGE_FEATURES), ("Track", _TRACK_FEATURES):
+        for kind, keys in (
+            ("Spot", spot_features),
+            ("Edge", _EDGE_FEATURES),
+            ("Track", _TRACK_FEATURES + _TRACK_MEASURES),
+        ):
             with xml.element(f"{kind}Features"):
                 for key in keys:
                     name, dimension = trackmate.feature(key)
@@ -135,19 +165,25 @@ def _write_declarations(xml: XmlWriter, spot_features: list[str]) -> None:
                     xml.leaf("Feature", feature=key, name=name, shortname=name, dimension=dimension, isint=whole)
 
 
-def _write_graph(xml: XmlWriter, spots: pd.DataFrame) -> None:
+def _write_graph(xml: XmlWriter, spots: pd.DataFrame, tracks: pd.DataFrame) -> None:
     columns = {str(key): values.to_numpy() for key, values in spots.items()}
     with xml.element("AllSpots", nspots=len(spots)):
         for frame, rows in sorted(spots.groupby("FRAME").indices.items()):
             with xml.element("SpotsInFrame", frame=frame):
                 for row in zip(*(values[rows].tolist() for values in columns.values()), strict=True):
                     xml.leaf("Spot", name=f"ID{row[0]}", **dict(zip(columns, row, strict=True)))
-    linked = {track: rows.tolist() for track, rows in spots.groupby(_LONE_ID).indices.items() if len(rows) > 1}
-    times = columns["POSITION_T"].tolist()
+    family, names, steps = families(tracks), tracks.get("track_name"), np.flatnonzero(np.diff(tracks["track_id"]) == 0)
+    links = pd.DataFrame(np.vstack([np.column_stack([steps, steps + 1]), event_links(tracks)]))
+    linked = {track: links.to_numpy()[rows] for track, rows in links.groupby(family[links[0]]).indices.items()}
+    times, places = columns["POSITION_T"].tolist(), spots[["POSITION_X", "POSITION_Y", "POSITION_Z"]].to_numpy()
     with xml.element("AllTracks"):
-        for index, (track, ids) in enumerate(linked.items()):
-            with xml.element("Track", name=f"Track_{track}", TRACK_ID=track, TRACK_INDEX=index, NUMBER_SPOTS=len(ids)):
-                for source, target in pairwise(ids):
+        for index, (track, edges) in enumerate(linked.items()):
+            ids = sorted(np.unique(edges).tolist(), key=times.__getitem__)
+            name = f"Track_{track}" if names is None or pd.isna(names.iloc[ids[0]]) else str(names.iloc[ids[0]])
+            start, stop = times[ids[0]], times[ids[-1]]
+            values = track, index, len(ids), start, stop, stop - start, math.dist(places[ids[0]], places[ids[-1]])
+            with xml.element("Track", name=name, **dict(zip(_TRACK_FEATURES + _TRACK_MEASURES, values, strict=True))):
+                for source, target in edges.tolist():
                     time = (times[source] + times[target]) / 2
                     xml.leaf("Edge", SPOT_SOURCE_ID=source, SPOT_TARGET_ID=target, LINK_COST=-1.0, EDGE_TIME=time)
     with xml.element("FilteredTracks"):
@@ -174,7 +210,7 @@ def _write_settings(xml: XmlWriter, tracks: pd.DataFrame, calibration: Calibrati
             nslices=extent["z"],
             nframes=extent["frame"],
             pixelwidth=size,
-            pixelheight=size,
+            pixelheight=calibration.pixel_height or 1.0,
             voxeldepth=calibration.z_step or 1.0,
             timeinterval=calibration.frame_interval or 1.0,
         )

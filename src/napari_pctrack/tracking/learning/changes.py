@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.spatial import cKDTree
 from scipy.special import pdtrc
 
@@ -13,6 +14,7 @@ from napari_pctrack.tracking.learning.motion_fit import fit_motion
 from napari_pctrack.tracking.linking.smoothing import motion_log_likelihoods
 from napari_pctrack.tracking.state.assumptions import brownian_step
 from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.observations import Timeline
 from napari_pctrack.tracking.state.periods import Periods
 
 _BROKEN = 0.6  # of the usual share of tracks that go on to the next tick: below it, a jump is looked for
@@ -21,6 +23,7 @@ _AGREE = 0.4  # the share of those that must have moved alike
 _TOLERANCE, _LEAST_TOLERANCE = 2.5, 1.0  # steps, and px, within which they have
 _BY_CHANCE = 1e-3  # the probability of as many votes anywhere, below which a jump is taken for real
 _PERIOD, _FEWEST_POINTS, _MOST_POINTS = 25, 150, 600  # ticks, and points: enough to fit three modes of motion
+_USUAL_OF, _LATE, _LATEST = 9, 1.5, 100  # steps that give the usual one; and times that, for a stall and at most
 _CHANGED = 20, 0.05  # log likelihood that a period's own motion must gain: for eight values, and for each point
 
 
@@ -65,6 +68,23 @@ def without_jumps(points: np.ndarray, periods: Periods) -> np.ndarray:
     points = points.copy()
     points["peak"] -= periods.models["stage"][periods.number(points["tick"])]
     return points
+
+
+def with_stalls(periods: Periods, timeline: Timeline, times: tuple[float, ...] | None) -> Periods:
+    """Longer steps where the clock says that a frame came late. A lasting change of pace is `with_own_motions`'s."""
+    if times is None:
+        return periods
+    first, last = timeline.ticks
+    steps = np.diff([times[timeline.spans[tick].start] for tick in range(first, last + 1)])
+    lateness = steps / median_filter(steps, _USUAL_OF, mode="mirror") if len(steps) else steps
+    for stall in np.flatnonzero(lateness > _LATE).tolist():
+        # Both ticks, since each one's motion leads into it: from the past, and from the future.
+        before, factor = first + stall, min(lateness[stall], _LATEST)
+        periods = periods.split([before, before + 2])
+        motions = periods.models["motion"][periods.number(before) : periods.number(before + 2)]
+        motions["steps"] *= np.sqrt(factor) ** np.column_stack([np.ones((len(motions), 2)), 1 + motions["persistence"]])
+        motions["persistence"] = 0
+    return periods
 
 
 def with_own_motions(periods: Periods, points: np.ndarray, last: int, settings: Settings) -> Periods:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.kernels.records import pick
-from napari_pctrack.tracking.learning.changes import with_jumps, with_own_motions, without_jumps
+from napari_pctrack.tracking.learning.changes import with_jumps, with_own_motions, with_stalls, without_jumps
 from napari_pctrack.tracking.learning.fitting import fit_model
 from napari_pctrack.tracking.learning.null import TRUSTED, count_flashes, unexplained
 from napari_pctrack.tracking.linking.quality import as_flashes, confirmed, link
@@ -112,7 +112,7 @@ class AllSpots(Job):
             apply_settings(model, setup.asked, setup.observations.units)
         periods = Periods.of(model).split(jumps.changes)
         periods.models["stage"] = jumps.models["stage"]
-        self._periods = with_own_motions(periods, good, last, setup.asked)
+        self._periods = with_stalls(with_own_motions(periods, good, last, setup.asked), self._timeline, setup.times)
         self._clutter = replace(
             self._clutter, flashes=count_flashes(unexplained(linked), model, self._area * (last + 1))
         )

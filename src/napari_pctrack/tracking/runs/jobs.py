@@ -26,6 +26,7 @@ class Setup:
     asked: Settings  # as the user gave them
     particles: int
     threads: int
+    times: tuple[float, ...] | None = None  # of the movie's frames, if they are uneven
 
 
 class Job(ABC):

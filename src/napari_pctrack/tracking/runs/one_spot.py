@@ -13,7 +13,7 @@ from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.filters.bank import CROWDED, FilterBank
 from napari_pctrack.tracking.filters.births import find_births, fit_newborn
 from napari_pctrack.tracking.filters.live import SETTLED, Filter, to_points
-from napari_pctrack.tracking.learning.changes import jump_between
+from napari_pctrack.tracking.learning.changes import jump_between, with_stalls
 from napari_pctrack.tracking.linking.quality import confirmed, link
 from napari_pctrack.tracking.linking.smoothing import smooth
 from napari_pctrack.tracking.linking.tabulating import tabulate
@@ -81,7 +81,7 @@ class OneSpot(Job):
     def __init__(self, setup: Setup, frame: int, position: np.ndarray, directions: tuple[int, ...]) -> None:
         super().__init__(setup)
         self._clutter = replace(setup.null.clutter, penalty=_BENEFIT_OF_DOUBT * setup.null.clutter.penalty)
-        self._periods = Periods.of(self.model)
+        self._jumps = Periods.of(self.model)
         self._timeline, self._start, self._directions = (
             Timeline(setup.observations, frame),
             Mark(0, position),
@@ -91,6 +91,10 @@ class OneSpot(Job):
         self._reach = _RANGES * range_of(self.model) + _WIDTHS * size_of(self.model)
         self._close = 0.5 * range_of(self.model) + CROWDED * size_of(self.model)
         self._others = min(setup.particles, default_particles(self.model))
+
+    @property
+    def _periods(self) -> Periods:
+        return with_stalls(self._jumps, self._timeline, self.setup.times)
 
     def run(self) -> Iterator[tuple[str, float]]:
         frames, done = len(self.setup.observations.frames), 0
@@ -133,7 +137,7 @@ class OneSpot(Job):
             points["height"] = points["level"]
         if (shift := jump_between(frames[0], frames[1], self.model)) is None:
             return 0.0
-        self._periods = self._periods.with_jump(later, shift)
+        self._jumps = self._jumps.with_jump(later, shift)
         return direction * shift
 
     def _scene(self, tick: int, centre: np.ndarray) -> Scene:

@@ -1,0 +1,45 @@
+"""Compiled kernels on disk. A cache that is damaged, full or read-only costs time, and nothing else."""
+
+import hashlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
+
+
+class _Forgiving(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()  # or a damaged index would stay for good
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
+def cache_on_disk(dispatcher: Any, version: str) -> None:
+    """In a folder for each version: numba sees changes only in a kernel's own file, and may not write beside it."""
+    users_folder = numba.config.CACHE_DIR
+    root = Path(users_folder or platformdirs.user_cache_dir("napari-pctrack"))
+    numba.config.CACHE_DIR = str(root / "kernels" / _machine() / version)
+    try:
+        with suppress(RuntimeError, OSError):  # nowhere to write: compile at each start
+            dispatcher._cache = _Forgiving(dispatcher.py_func)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@cache
+def _machine() -> str:
+    """Differs between processors and compilers, so that nodes which share a home folder share no index."""
+    target = numba.__version__, cpu_target.target_context.codegen().magic_tuple()
+    return hashlib.sha256(repr(target).encode()).hexdigest()[:8]
