@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from napari_pctrack.regions.follow import follow_region
     from napari_pctrack.result import Result
     from napari_pctrack.settings import Settings
+    from napari_pctrack.tracking.given.link import link
     from napari_pctrack.tracking.tracker import track
 
 # Each name is imported when first used, so that napari and `pctrack --help` start without waiting for numba.
@@ -37,6 +38,7 @@ _HOMES = {
     "fit_lifetimes": "analysis.lifetimes",
     "fit_populations": "analysis.populations",
     "follow_region": "regions.follow",
+    "link": "tracking.given.link",
     "measure_intensities": "analysis.intensity",
     "measure_tracks": "analysis.measures",
     "msd": "analysis.msd",
@@ -61,6 +63,7 @@ __all__ = [
     "fit_lifetimes",
     "fit_populations",
     "follow_region",
+    "link",
     "measure_intensities",
     "measure_tracks",
     "msd",

@@ -165,6 +165,13 @@ class Settings(Mapping[str, Any]):
         unit="frames",
         low=1,
     )
+    branching: bool = _setting(
+        "Splits and merges",
+        "flag",
+        "spots",
+        "When tracking all spots: also find where one is born from another, or ends in one.",
+        default=False,
+    )
     motion: str | None = _setting(
         "Motion",
         "choice",

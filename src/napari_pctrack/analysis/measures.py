@@ -9,6 +9,7 @@ import pandas as pd
 from napari_pctrack.analysis.msd import Curves
 from napari_pctrack.analysis.points import placed
 from napari_pctrack.analysis.units import units_of
+from napari_pctrack.events import MERGE, SPLIT, events_of, has_events
 from napari_pctrack.movie import Calibration
 from napari_pctrack.regions.outlines import SIDES
 from napari_pctrack.table import FRAME_TIME, axes_of, flagged, raw_columns
@@ -42,6 +43,8 @@ MEASURES = {
     "alpha_se": Measure("Alpha error", "The standard error of its alpha."),
 }
 RARE_MEASURES = {
+    "splits": Measure("Splits", "How many times others are born from it."),
+    "merges": Measure("Merges", "How many times others end in it."),
     "partial": Measure("Partial", "1 if its run was stopped, so that it may be cut short."),
     "net_rotation": Measure("Net rotation", "How far a region turned from first to last, anticlockwise.", "degrees"),
     "growth": Measure("Growth", "A region's last scale over its first."),
@@ -105,10 +108,20 @@ def measure_tracks(tracks: pd.DataFrame, calibration: Calibration | None = None)
         "alpha_se": pd.Series(alpha_error, curves.ids),
         **{f"mean_{name}": mean(name, ~dark) for name in intensities},
         **({"partial": total(flagged(points, "partial")).clip(max=1)} if "partial" in points else {}),
+        **(event_counts(points) if has_events(points) else {}),
         **_region_measures(points, first, last),
         **units.columns,
     }
     return pd.DataFrame(columns, pd.Index(ids[first], name="track_id")).reset_index()
+
+
+def event_counts(tracks: pd.DataFrame) -> pd.DataFrame:
+    """By track_id. Each event counts once, for the track that is one spot where the others are two."""
+    ids = tracks["track_id"]
+    hosts = {
+        name: ids.iloc[np.unique(events_of(tracks, kind)[1])] for name, kind in (("splits", SPLIT), ("merges", MERGE))
+    }
+    return pd.DataFrame({name: each.value_counts().reindex(ids.unique(), fill_value=0) for name, each in hosts.items()})
 
 
 def _region_measures(points: pd.DataFrame, first: np.ndarray, last: np.ndarray) -> dict[str, np.ndarray]:

@@ -18,7 +18,7 @@ from napari_pctrack.cli.console import INTERRUPTED, note, warn
 from napari_pctrack.errors import PctrackError, PctrackWarning
 
 # Each is a module here with a docstring for its help, `add_arguments(parser)` and `run(args) -> exit status`.
-COMMANDS = ("track", "synthesize", "measure", "convert", "batch", "report", "video", "follow", "experiment")
+COMMANDS = ("track", "link", "synthesize", "measure", "convert", "batch", "report", "video", "follow", "experiment")
 
 
 class Parser(argparse.ArgumentParser):

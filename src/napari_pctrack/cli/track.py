@@ -134,7 +134,7 @@ def _describe(movie: Movie) -> str:
 
 
 def _summary(movie: Movie, given: Settings, result: "Result") -> str:
-    from napari_pctrack.study.methods import false_in_words, setting_in_words
+    from napari_pctrack.study.methods import events_in_words, false_in_words, setting_in_words
 
     used, lengths = result.settings, result.tracks["track_id"].value_counts()
     lines = [
@@ -145,6 +145,7 @@ def _summary(movie: Movie, given: Settings, result: "Result") -> str:
     typical = f", typically {lengths.median():.0f} frames long" if len(lengths) else ""
     found = f"{len(lengths):,} track{'s' * (len(lengths) != 1)} with {lengths.sum():,} points{typical}"
     false = [false_in_words(result.false_share)] if len(lengths) and result.false_share is not None else []
+    false += events_in_words(result.tracks)
     return "\n".join(
         [*["Learned from the movie:"] * bool(lines), *lines, f"{found} ({result.effort.seconds:.1f} s)", *false]
     )

@@ -13,6 +13,7 @@ from napari_pctrack.gui.actions.boxes import Boxes
 from napari_pctrack.gui.actions.clicks import Clicks
 from napari_pctrack.gui.actions.corrections import Corrections
 from napari_pctrack.gui.actions.imports import Imports
+from napari_pctrack.gui.actions.linking import Linking
 from napari_pctrack.gui.actions.projects import Projects
 from napari_pctrack.gui.actions.runs import Runs
 from napari_pctrack.gui.actions.trials import Trials
@@ -49,6 +50,7 @@ class Workbench(QObject):
         self.refreshes.setSingleShot(True)
         viewer.layers.events.removing.connect(self._enter_canvas_context)
         self.imports = Imports(viewer, self.state, self.files, self)
+        self.linking = Linking(self.state, self.imports, self.files)
 
     @classmethod
     def of(cls, viewer: Viewer) -> "Workbench":

@@ -22,6 +22,8 @@ COMPARED = {
     "lifetimes": Measure("Median lifetime", "Allowing for tracks that the movie cuts short.", "T"),
     "brightness": Measure("Brightness", "Comparable only if light and camera were set alike.", "counts"),
     "tracks": Measure("Tracks", "In each movie."),
+    "splits": Measure("Splits", "In each movie."),
+    "merges": Measure("Merges", "In each movie."),
 }
 COLUMNS = {"populations": "slow_share", "runs": "run_speed", "lifetimes": "median_lifetime"}  # in the saved tables
 _CONTROL = re.compile(r"(?i)(?<![a-z])(control|ctrl|ctl|wt|wild.?type|untreated|dmso|vehicle|mock)(?![a-z])")
@@ -38,7 +40,8 @@ def movie_table(findings: Sequence[Findings]) -> pd.DataFrame:
         )
     names = [{"movie": each.source.name, "condition": each.source.condition} for each in findings]
     values = pd.DataFrame([each.values for each in findings]).assign(populations=_slow_shares(findings))
-    return pd.concat([pd.DataFrame(names), values[list(COMPARED)]], axis=1)
+    not_sought = [name for name in ("splits", "merges") if values[name].isna().all()]
+    return pd.concat([pd.DataFrame(names), values[list(COMPARED)].drop(columns=not_sought)], axis=1)
 
 
 def slow_limit(findings: Sequence[Findings]) -> float:
@@ -67,7 +70,7 @@ def control_first(conditions: list[str], control: str | None) -> list[str]:
 def effect_table(movies: pd.DataFrame, conditions: list[str]) -> pd.DataFrame:
     """Each condition's mean, and its difference from the first one's with Welch's 95% interval."""
     rows = []
-    for measure in COMPARED:
+    for measure in filter(movies.__contains__, COMPARED):
         groups = [movies[measure][movies["condition"] == name].dropna().astype(float) for name in conditions]
         for name, values in zip(conditions, groups, strict=True):
             row = {

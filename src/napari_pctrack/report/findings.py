@@ -59,6 +59,7 @@ def examine(source: Source, calibration: Calibration, remove_drift: bool, depth:
         "speed": mean_of(measures, "speed"),
         "run_share": runs["duration"].sum() / time if runs is not None and time else np.nan,
         "brightness": mean_of(measures, "mean_brightness"),
+        **{name: measures[name].sum() if name in measures else np.nan for name in ("splits", "merges")},
     }
     return Findings(
         source,

@@ -43,8 +43,8 @@ def page(
     opening = f"Conditions, with their numbers of movies: {', '.join(counts)}. "
     opening += "Each dot is one movie; bars are the mean and its 95% interval. "
     opening += f"Differences are from {conditions[0]}." if conditions[1:] else "With one condition there is no test."
-    told = [name for name in COMPARED if movies[name].notna().any()]
-    untold = ", ".join(COMPARED[name].label.lower() for name in COMPARED if name not in told)
+    told = [name for name in COMPARED if name in movies and movies[name].notna().any()]
+    untold = ", ".join(COMPARED[name].label.lower() for name in COMPARED if name in movies and name not in told)
     parts = [_HEAD, _tag("p", opening), *map(_warning, notes), "<h2>Measures</h2>"]
     parts.append(_cards(_measure(name, findings[0], movies, effects[effects["measure"] == name]) for name in told))
     parts += [_tag("p", f"No movie gave a number for: {untold}. Each says why below.")] * bool(untold)

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from napari_pctrack.analysis.points import seen
+from napari_pctrack.events import MERGE, PROBABILITY, SPLIT, events_of
 from napari_pctrack.table import axes_of, flagged
 
 WORTH_A_LOOK = 0.2  # the chance of being wrong
@@ -18,6 +19,10 @@ REASONS = {
     "crossing": "It may have been taken for a neighbour.",
     "gap": "It was found again after dark frames, perhaps as another spot.",
     "jump": "This step is much longer than its others.",
+}
+EVENT_REASONS = {
+    SPLIT: "It may only have appeared beside the other.",
+    MERGE: "It may only have faded beside the other.",
 }
 
 
@@ -69,7 +74,17 @@ def rank_doubts(tracks: pd.DataFrame) -> pd.DataFrame:
     )
     # Two tracks that may have swapped are one place to look.
     pair = np.where((reason == 0) & (other >= 0), np.sort([rows, other], axis=0), [rows, rows])
-    return doubts[~pd.DataFrame(pair.T).duplicated().to_numpy()].reset_index(drop=True)
+    doubts = doubts[~pd.DataFrame(pair.T).duplicated().to_numpy()]
+    events = [_doubtful_events(tracks, kind) for kind, name in PROBABILITY.items() if name in tracks]
+    return pd.concat([doubts, *events]).sort_values("score", ascending=False, kind="stable", ignore_index=True)
+
+
+def _doubtful_events(tracks: pd.DataFrame, kind: str) -> pd.DataFrame:
+    rows = tracks.iloc[events_of(tracks, kind)[0]]
+    rows = rows[(rows[PROBABILITY[kind]] < 1 - _NEGLIGIBLE) & ~flagged(rows, "checked")]
+    return rows[["track_id", "frame", *axes_of(rows)]].assign(
+        score=1 - rows[PROBABILITY[kind]], reason=EVENT_REASONS[kind], other_track=rows[kind].astype("Int64")
+    )
 
 
 def _track_median(values: np.ndarray, ids: np.ndarray) -> np.ndarray:

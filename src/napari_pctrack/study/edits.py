@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.events import EVENT_COLUMNS, MERGE, PROBABILITY, SPLIT, kept_true, row_beside, with_ids
 from napari_pctrack.result import Progress, Result
 from napari_pctrack.table import axes_of, editable, flagged, in_order, track_of
 
@@ -43,7 +44,7 @@ def substitute(tracks: pd.DataFrame, track_ids: Collection[int], rows: Iterable[
     table = pd.concat(parts, ignore_index=True)
     if not table["track_id"].is_monotonic_increasing:
         table = table.sort_values("track_id", kind="stable", ignore_index=True)
-    return in_order(table[list(dict.fromkeys(name for part in (*kept, *new) for name in part))])
+    return kept_true(in_order(table[list(dict.fromkeys(name for part in (*kept, *new) for name in part))]), tracks)
 
 
 def runs_without(ids: np.ndarray, left_out: Collection[int]) -> list[slice]:
@@ -56,7 +57,7 @@ def runs_without(ids: np.ndarray, left_out: Collection[int]) -> list[slice]:
 def append(tracks: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """Add tracks. If one of their ids is taken, they are numbered anew."""
     if new["track_id"].isin(tracks["track_id"]).any():
-        new = new.assign(track_id=pd.factorize(new["track_id"], sort=True)[0] + next_id(tracks))
+        new = with_ids(new, pd.factorize(new["track_id"], sort=True)[0] + next_id(tracks))
     return substitute(tracks, [], [new])
 
 
@@ -114,11 +115,40 @@ def confirm(tracks: pd.DataFrame, track_ids: Collection[int], frame: int) -> pd.
     return substitute(tracks, track_ids, checked)
 
 
+def set_event(tracks: pd.DataFrame, track_id: int, kind: str, other_id: int | None) -> pd.DataFrame:
+    """Say that a track `splits_from` or `merges_into` another, or with None that it does not."""
+    track = track_of(tracks, track_id) if other_id is None else _two_tracks(tracks, track_id, other_id)[0]
+    end = track["frame"] == track["frame"].iloc[0 if kind == SPLIT else -1]
+    if other_id is not None:
+        other = track_of(tracks, other_id)
+        if row_beside(other, np.array([other_id]), track["frame"][end].to_numpy(), kind)[0] < 0:
+            when = "before it begins" if kind == SPLIT else "after it ends"
+            raise PctrackError(f"Track {track_id} needs one that is there {when}, unlike {_describe(other)}.")
+    elif kind not in track or track[kind].isna().all():
+        return tracks
+    event = {kind: np.where(end, np.nan if other_id is None else other_id, np.nan), PROBABILITY[kind]: np.nan}
+    return substitute(tracks, [track_id], [_mark(track.assign(**event), track["frame"][end])])
+
+
+def remove_event(tracks: pd.DataFrame, track_id: int, frame: int) -> pd.DataFrame:
+    """The track's split or merge, whichever is nearer to that frame."""
+    track = track_of(tracks, track_id)
+    ends = {SPLIT: track.iloc[0], MERGE: track.iloc[-1]}
+    events = [kind for kind, row in ends.items() if pd.notna(row.get(kind))]
+    if not events:
+        raise PctrackError(
+            f"Track {track_id} neither splits from another nor merges into one. Select the one that does."
+        )
+    return set_event(tracks, track_id, min(events, key=lambda kind: abs(ends[kind]["frame"] - frame)), None)
+
+
 def move_point(tracks: pd.DataFrame, track_id: int, point: ArrayLike) -> pd.DataFrame:
     """Say where a track is in one frame, which may lie before, after or in a gap of it."""
     track, row = track_of(tracks, track_id), _row(tracks, track_id, point)
     frame = row["frame"].iloc[0]
     head, tail = _part(track, last=frame - 1), _part(track, first=frame + 1)
+    replaced = track[track["frame"] == frame].filter(EVENT_COLUMNS)
+    row = row.assign(**replaced.iloc[0]) if len(replaced) else row
     moved = pd.concat([head, _bridge(head, row), row, _bridge(row, tail), tail])
     return substitute(tracks, [track_id], [moved.assign(track_id=track_id)])
 

@@ -4,9 +4,11 @@ from collections.abc import Collection
 from importlib.metadata import version
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_pctrack.analysis.units import units_of
+from napari_pctrack.events import MERGE, SPLIT, count_events, has_events
 from napari_pctrack.movie import Calibration
 from napari_pctrack.settings import SPECS, Settings
 from napari_pctrack.study.project import Project
@@ -66,6 +68,12 @@ def setting_in_words(name: str, settings: Settings, calibration: Calibration) ->
     if unit == "frames" and interval:
         return f"{text} ({_numbers(value * interval)} s)"
     return text
+
+
+def events_in_words(tracks: pd.DataFrame) -> list[str]:
+    """One sentence, or none if events were not looked for."""
+    splits, merges = (count_events(tracks, kind) for kind in (SPLIT, MERGE))
+    return [f"{splits:,} split{'s' * (splits != 1)} and {merges:,} merge{'s' * (merges != 1)}."] * has_events(tracks)
 
 
 def false_in_words(share: float) -> str:

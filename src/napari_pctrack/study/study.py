@@ -8,8 +8,9 @@ import pandas as pd
 
 from napari_pctrack.analysis.drift import remove_drift
 from napari_pctrack.analysis.intensity import intensity_columns, measure_intensities
-from napari_pctrack.analysis.measures import measure_tracks
+from napari_pctrack.analysis.measures import event_counts, measure_tracks
 from napari_pctrack.analysis.units import Units, units_of
+from napari_pctrack.events import has_events, kept_true
 from napari_pctrack.movie import Movie
 from napari_pctrack.settings import Settings
 from napari_pctrack.study.history import Change, History
@@ -51,7 +52,7 @@ class Study:
     def shown_tracks(self) -> pd.DataFrame:
         if not self.project.filters:
             return self.tracks
-        return self.tracks[self.tracks["track_id"].isin(self.shown_measures()["track_id"])]
+        return kept_true(self.tracks[self.tracks["track_id"].isin(self.shown_measures()["track_id"])])
 
     def left_out(self) -> str:
         """Sentences to go with an export of what is shown; empty if that is everything."""
@@ -120,7 +121,7 @@ class Study:
         return change
 
     def _measure_again(self, track_ids: np.ndarray) -> None:
-        """A track's measures depend on no other track, so those of the others stand."""
+        """But for its events, a track's measures depend on no other, so those of the others stand."""
         if self._measures is None:
             return
         kept = self._measures[~self._measures["track_id"].isin(track_ids)]
@@ -132,6 +133,9 @@ class Study:
             self._measures = None
             return
         self._measures = pd.concat([kept, fresh] if len(fresh) else [kept]).sort_values("track_id", ignore_index=True)
+        if has_events(self.tracks):
+            counts = event_counts(self.tracks).reindex(self._measures["track_id"]).reset_index(drop=True)
+            self._measures = self._measures.assign(**counts)
 
     def _measure(self, tracks: pd.DataFrame) -> pd.DataFrame:
         return measure_tracks(self.without_drift(tracks), self.project.calibration)

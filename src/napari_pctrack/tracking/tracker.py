@@ -25,6 +25,7 @@ from napari_pctrack.tracking.runs.all_spots import AllSpots
 from napari_pctrack.tracking.runs.belief import belief, clouds
 from napari_pctrack.tracking.runs.clicks import DIRECTIONS, Clicks, check_starts
 from napari_pctrack.tracking.runs.examples import settings_like
+from napari_pctrack.tracking.runs.fusions import branched
 from napari_pctrack.tracking.runs.jobs import Job, Setup
 from napari_pctrack.tracking.runs.refit import Refit
 from napari_pctrack.tracking.state.assumptions import (
@@ -261,7 +262,10 @@ class Tracker:
             return renumbered(self._all_new(whole, job, known), first_id)
 
         def checked(job: AllSpots, result: Result) -> Result:
-            notes = [_NO_SPOTS] * result.tracks.empty + job.check(whole, self._region)
+            notes: list[str] = [*[_NO_SPOTS] * result.tracks.empty, *job.check(whole, self._region)]
+            if self._asked.branching:
+                dark = bool(result.settings.dark_spots)
+                result = replace(result, tracks=branched(result.tracks, self.movie, job.model, dark, notes))
             return replace(result, notes=(*result.notes, *notes))
 
         return self._run(self._all_spots, table, checked)

@@ -10,7 +10,7 @@ import numpy as np
 from napari.components import ViewerModel
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.gui.actions.corrections import Corrections
+from napari_pctrack.gui.actions.corrections import NEED_A_TRACK, Corrections
 from napari_pctrack.gui.actions.runs import Runs
 from napari_pctrack.gui.canvas.layer_data import points_of
 from napari_pctrack.gui.canvas.movies import Movies
@@ -48,7 +48,11 @@ class Clicks:
             return
         if self._state.tool:
             near = self._track_near(start, but=self._state.selected)
-            on_trail = self._trail_near(start) if near is None and self._state.tool == "join" else near
+            on_trail = (
+                self._trail_near(start)
+                if near is None and NEED_A_TRACK.get(self._state.tool or "") == "trail"
+                else near
+            )
             self._corrections.clicked(start, on_trail)
             return
         if (near := self._track_near(start)) is not None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.events import MERGE, SPLIT
 from napari_pctrack.gui.actions.engine import Job
 from napari_pctrack.gui.actions.runs import Runs
 from napari_pctrack.gui.state import State
@@ -24,12 +25,14 @@ if TYPE_CHECKING:
 TOOLS = {
     "join": "Click the track to join to track {}: any part of its trail, or its row in the table.",
     "swap": "Click the track that track {} swaps with from this frame on.",
+    SPLIT: "Click the track that track {} is born from.",
+    MERGE: "Click the track that track {} ends in.",
     "move": "Click where track {} is in this frame.",
     "forward": "Click where track {} is. It is tracked again from that frame on.",
     "backward": "Click where track {} is. It is tracked again backward from that frame.",
     "add": "Click where the new track begins.",
 }
-NEED_A_TRACK = {"join": "trail", "swap": "ring"}
+NEED_A_TRACK = {"join": "trail", "swap": "ring", SPLIT: "trail", MERGE: "trail"}
 
 
 class Corrections:
@@ -48,13 +51,18 @@ class Corrections:
     def split(self) -> None:
         self._edit("Split track {} at frame {frame}", partial(edits.split, frame=self._state.frame))
 
+    def remove_event(self) -> None:
+        self._edit("Detach track {}", partial(edits.remove_event, frame=self._state.frame))
+
     def settle(self, verdict: str, track_id: int, other_id: int | None, frame: int) -> bool:
-        """Say of a doubtful link that it is `fine`, or `swap` or `cut` it. Says whether that was done."""
+        """Say of a doubtful link that it is `fine`, or `swap`, `cut` or `detach` it. Says whether that was done."""
         state, before = self._state, self._state.tracks
         state.selected = track_id
         if verdict == "fine":
             both = [track_id] if other_id is None else [track_id, other_id]
             self._edit(f"Confirm track {{}} in frame {frame}", lambda tracks, _: edits.confirm(tracks, both, frame))
+        elif verdict == "detach":
+            self._edit("Detach track {}", partial(edits.remove_event, frame=frame))
         elif verdict == "swap" and other_id is not None:
             swap = partial(edits.swap, other_id=other_id, frame=frame)
             self._edit(f"Swap tracks {{}} and {other_id} from frame {frame}", swap)
@@ -91,6 +99,9 @@ class Corrections:
         state = self._state
         if state.tool == "join":
             self._edit(f"Join tracks {{}} and {track_id}", partial(edits.join, other_id=track_id))
+        elif state.tool in (SPLIT, MERGE):
+            label = f"Track {{}} {state.tool.replace('_', ' ')} {track_id}"
+            self._edit(label, partial(edits.set_event, kind=state.tool, other_id=track_id))
         elif state.tool == "swap":
             swap = partial(edits.swap, other_id=track_id, frame=state.frame)
             self._edit(f"Swap tracks {{}} and {track_id} from frame {{frame}}", swap)

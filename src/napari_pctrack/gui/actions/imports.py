@@ -30,7 +30,7 @@ class Imports(QObject):
     def busy(self) -> bool:
         return self._adoption.isActive()
 
-    def add(self, file: TrackFile, name: str) -> None:
+    def add(self, file: TrackFile, name: str, verb: str = "Loaded") -> None:
         state = self._state
         movie, sigma = state.movie, (state.learned or state.settings).spot_sigma
         state.document.with_tracks(file.tracks)  # refuses tracks that do not fit
@@ -40,7 +40,7 @@ class Imports(QObject):
                 ids = state.add_tracks(tracks if movie is state.movie else file.tracks, label="Load tracks")
                 if not (file.in_micrometres and state.movie):  # then the file's pixel size of 1 is not the movie's
                     state.update(calibration=state.calibration.filled_from(file.calibration))
-                state.say(f"Loaded {count(len(ids), 'track')} from {name}.", *file.notes)
+                state.say(f"{verb} {count(len(ids), 'track')} from {name}.", *file.notes)
 
         if movie is None:
             join(file.tracks)

@@ -17,7 +17,7 @@ from napari_pctrack.gui.state import Activity, State
 from napari_pctrack.gui.task_thread import TaskThread
 from napari_pctrack.result import Result
 from napari_pctrack.study import edits
-from napari_pctrack.study.methods import false_in_words
+from napari_pctrack.study.methods import events_in_words, false_in_words
 
 MOST_NOTES = 3
 
@@ -176,7 +176,7 @@ class Queue:
             notes.insert(0, f"Cancelled. Kept {count(len(ids), 'track')}.")
         elif len(ids) > 1 or run.job.automatic:
             false = [false_in_words(result.false_share)] if ids and result.false_share is not None else []
-            notes[:0] = f"Done: {count(len(ids), 'track')}.", *false
+            notes[:0] = f"Done: {count(len(ids), 'track')}.", *false, *events_in_words(result.tracks)
         elif ids and run.replaced:
             notes.insert(0, f"Done: {run.job.label}.")
         if here and ids:

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from napari_pctrack.analysis.measures import measured
+from napari_pctrack.events import event_links, has_events
 from napari_pctrack.gui.canvas import styles
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.regions import outlines as regions
@@ -44,10 +45,28 @@ def tracks(table: pd.DataFrame, place: Placement, shades: Shades = None) -> Draw
     features = {name: _filled(column.to_numpy(float, na_value=np.nan)) for name, column in numbers.items()}
     if shades is not None:
         features["measure"] = _shades(ids, shades)
-    return {
+    drawing: dict[str, Any] = {
         "data": np.column_stack([labels, place.embed(points_of(table))[:, place.axes.index("T") :]]),
         "features": pd.DataFrame(features | {"track_id": ids, "colour": _hues(ids)}),
     }
+    return _with_graph(drawing, event_links(table)) if has_events(table) else drawing
+
+
+def _with_graph(drawing: dict[str, Any], links: np.ndarray) -> Drawing:
+    """napari joins only the ends of tracks. So one that goes on through an event does so under a new label."""
+    labels = drawing["data"][:, 0].astype(int)
+    begins = np.diff(labels, prepend=-1, append=-1) != 0
+    cuts = np.unique(np.r_[links[:, 0] + 1, links[:, 1]])
+    cuts = cuts[~begins[cuts]]
+    begins[cuts] = True
+    pieces, names = np.cumsum(begins[:-1]) - 1, labels[begins[:-1]]
+    names[pieces[cuts]] = labels.max() + 1 + np.arange(len(cuts))
+    labels, graph = names[pieces], dict[int, list[int]]()
+    for parent, child in labels[np.vstack([links, np.column_stack([cuts - 1, cuts])])].tolist():
+        graph.setdefault(child, []).append(parent)
+    order = np.argsort(labels, kind="stable")
+    data = np.column_stack([labels, drawing["data"][:, 1:]])[order]
+    return {"data": data, "features": drawing["features"].iloc[order].reset_index(drop=True), "graph": graph}
 
 
 def tails(table: pd.DataFrame, frame: int, place: Placement, shades: Shades = None) -> Drawing:

@@ -33,6 +33,11 @@ ACTIONS = (
         ),
     },
     {
+        "splits_from": ("Born from", "Shift+K", "This track splits from the one that you click next."),
+        "merges_into": ("Ends in", "Shift+J", "This track merges into the one that you click next."),
+        "remove_event": ("Detach", "Shift+W", "Remove this track's split or merge, whichever is nearer in time."),
+    },
+    {
         "undo": ("Undo", "U", "Take back the last change to the tracks."),
         "redo": ("Redo", "Shift+U", "Make the change again."),
     },

@@ -16,7 +16,7 @@ from napari_pctrack.gui.panels.pictures import at, draw_pixels, look_at, pen
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.workbench import Workbench
 from napari_pctrack.movie import Movie
-from napari_pctrack.study.doubts import WORTH_A_LOOK, rank_doubts
+from napari_pctrack.study.doubts import EVENT_REASONS, WORTH_A_LOOK, rank_doubts
 from napari_pctrack.table import flagged
 
 # Label, key and help. None of these keys is one of napari's.
@@ -53,7 +53,8 @@ def _scene(movie: Movie, tracks: pd.DataFrame, doubt: Any, sigma: float) -> Scen
         track[~flagged(track, "dark")].set_index("frame")[["y", "x"]].dropna()
         for track in (tracks[tracks["track_id"].isin([each])] for each in (doubt.track_id, _rival_of(doubt)))
     )
-    frames = [*own.index[own.index < doubt.frame][-2:], *own.index[own.index >= doubt.frame][:2]]
+    seen = own.index.union(rival.index) if _is_event(doubt) else own.index
+    frames = [*seen[seen < doubt.frame][-2:], *seen[seen >= doubt.frame][:2]]
     frames = [frame for frame in frames if frame < len(movie)]
     places = pd.concat([own.reindex(frames), rival.reindex(frames)]).dropna().to_numpy()
     centre, reach = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0).max() / 2 + _MARGIN * sigma
@@ -64,6 +65,10 @@ def _scene(movie: Movie, tracks: pd.DataFrame, doubt: Any, sigma: float) -> Scen
     crops = [movie[frame][..., top:bottom, left:right].astype(float) for frame in frames]
     crops = [crop.max(axis=0) if crop.ndim == 3 else crop for crop in crops]
     return Scene(frames, doubt.frame, crops, (top, left), centre, reach, sigma, own, rival)
+
+
+def _is_event(doubt: Any) -> bool:
+    return doubt.reason in EVENT_REASONS.values()
 
 
 def _rival_of(doubt: Any) -> int | None:
@@ -105,7 +110,7 @@ def _draw_tile(painter: QPainter, square: QRectF, scene: Scene, tile: int) -> No
         if frame in path.index:
             painter.setPen(pen(colour, 1.5))
             painter.drawEllipse(here := at(path.loc[frame].to_numpy()), _RING * scene.sigma, _RING * scene.sigma)
-            if frame == scene.frame and tile:
+            if frame == scene.frame and tile and scene.frames[tile - 1] in scene.own.index:
                 painter.setPen(pen(colour, 2, dashed=path is scene.rival))
                 painter.drawLine(at(scene.own.loc[scene.frames[tile - 1]].to_numpy()), here)
 
@@ -179,6 +184,7 @@ class DoubtsPanel(LazyPanel):
 
     def _settle(self, verdict: str) -> None:
         doubt = self.doubt
+        verdict = "detach" if verdict == "cut" and _is_event(doubt) else verdict
         if self._bench.corrections.settle(verdict, int(doubt.track_id), _rival_of(doubt), int(doubt.frame)):
             self._next()
 
@@ -192,10 +198,11 @@ class DoubtsPanel(LazyPanel):
         if doubt is None:
             return
         rival = _rival_of(doubt)
-        self.buttons["swap"].setEnabled(rival is not None)
+        self.buttons["swap"].setEnabled(rival is not None and not _is_event(doubt))
         state.tool, state.selected = None, int(doubt.track_id)
         self._bench.view.reveal_selected(zoom=True, frame=doubt.frame)
         other = "" if rival is None else f" Dashed: the link to track {rival}."
+        other = f" Cut detaches it from track {rival}." if _is_event(doubt) else other
         self.about.setText(
             f"Track {doubt.track_id}, frame {doubt.frame}: {doubt.score:.0%} doubt. {doubt.reason}{other}"
         )

@@ -1,7 +1,10 @@
 """The ways to track, and the few settings that go with them."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from napari.layers import Labels, Layer, Points, Shapes
-from qtpy.QtWidgets import QCheckBox, QLabel, QWidget
+from qtpy.QtWidgets import QCheckBox, QFileDialog, QLabel, QWidget
 from superqt import QCollapsible
 
 from napari_pctrack.errors import PctrackError
@@ -21,6 +24,7 @@ from napari_pctrack.gui.panels.parts import (
 from napari_pctrack.gui.readouts import describe_learned
 from napari_pctrack.gui.timers import one_shot
 from napari_pctrack.gui.workbench import Workbench
+from napari_pctrack.settings import SPECS
 
 FRAME_RANGE = ("first_frame", "last_frame")
 PAUSE = 400  # ms without drawing after which the region is read again
@@ -68,7 +72,16 @@ class TrackPanel(QWidget):
         self.track_points = button(
             "Track points", "Follow the spot under each point of that layer.", self._track_points
         )
-        self.limits = QCollapsible("Sensitivity, frames, region, start points")
+        self.spots = LayerChoice(
+            viewer,
+            lambda layer: self._holds_starts(layer) or isinstance(layer, Labels),
+            "A table…",
+            "Spots that another program found: a Points layer, a Labels layer, or a table in a file.",
+        )
+        self.link = button("Link spots", "Link them into tracks. Refine then fits those to the movie.", self._link)
+        self.branching = QCheckBox("Find splits and merges")
+        self.branching.setToolTip(tooltip(SPECS["branching"].help))
+        self.limits = QCollapsible("Sensitivity, region, splits, other tools' spots")
         self._lay_out()
 
         self._watched: Layer | None = None
@@ -77,6 +90,7 @@ class TrackPanel(QWidget):
         self.starts.picked.connect(self._refresh)
         self.click_mode.toggled.connect(self._switch_clicking)
         self.preview.toggled.connect(self._switch_preview)
+        self.branching.clicked.connect(self._switch_branching)
         state.events.movie.connect(self._movie_changed)
         for name in "movie", "clicking", "previewing", "learned", "calibration", "boxing", "tracks", "settings":
             state.events[name].connect(self._refresh)
@@ -96,10 +110,12 @@ class TrackPanel(QWidget):
         limits = form(inside)
         limits.addRow(self.learned)
         limits.addRow(self.preview)
+        limits.addRow(self.branching)
         limits.addRow(self.fields["sensitivity"].label, self.fields["sensitivity"])
         limits.addRow("Frames", row(self.fields["first_frame"], QLabel("to"), self.fields["last_frame"]))
         limits.addRow("Region", self.region)
         limits.addRow("Starts", row(self.starts, self.track_points))
+        limits.addRow("Spots", row(self.spots, self.link))
         self.limits.addWidget(inside)
         self.limits.setDuration(0)
         self.limits.setCollapsedIcon("▶")
@@ -115,6 +131,7 @@ class TrackPanel(QWidget):
         self.follow.setChecked(state.boxing)
         self.click_mode.setChecked(state.clicking)
         self.preview.setChecked(state.previewing)
+        self.branching.setChecked(state.settings.branching)
         self.learned.display(
             describe_learned(state.settings, state.learned, state.calibration) if state.learned else ""
         )
@@ -138,6 +155,17 @@ class TrackPanel(QWidget):
 
     def _switch_preview(self, on: bool) -> None:
         self._state.previewing = on
+
+    def _switch_branching(self, on: bool) -> None:
+        self._state.settings = replace(self._state.settings, branching=on)
+
+    def _link(self) -> None:
+        bench, kinds = self._bench, "Tables (*.csv *.tsv *.txt);;All files (*)"
+        with self._state.showing_errors():
+            if self.spots.layer is not None:
+                bench.linking.link_layer(self.spots.layer, bench.movies.place)
+            elif path := QFileDialog.getOpenFileName(self, "Link a table of spots", str(bench.folder), kinds)[0]:
+                bench.linking.link_table(Path(path))
 
     def _movie_changed(self) -> None:
         self.region.set_layer(None)

@@ -36,11 +36,12 @@ _SPOT_ON = ["frame", "t", "trajectory", "x", "y"]
 _LEAST_RADIUS = 0.9  # px, that TrackMate could have been given
 
 
-def read_csv(path: Path, given: Calibration, chosen: Mapping[str, str] | None) -> TrackFile:
+def read_csv(path: Path, given: Calibration, chosen: Mapping[str, str] | None, linked: bool = True) -> TrackFile:
+    """Unless `linked`, each row is a track of its own."""
     table = read_points(path, chosen)
     program = program_of(table.header)
     notes = [program.caution] if program.caution and "frame" not in (chosen or {}) else []
-    points = _track_ids(table)
+    points = _track_ids(table) if linked else {"track_id": pd.Series(range(len(table.cells)), table.cells.index)}
     points["frame"], interval, times = _frames(table, program, given, notes)
 
     unit = table.need("x").unit or program.unit or _unstated_unit(table, program, given, notes)

@@ -41,7 +41,7 @@ def fit_model(
     enough = alone.mean() > _ENOUGH_ALONE and alone.sum() >= _FEWEST_POINTS
     _fit_appearance(model, by_track(pick(points, alone) if enough else points))
     points = by_track(points)
-    _fit_births_and_deaths(model, points, volume, ticks)
+    fit_births_and_deaths(model, points, volume, ticks)
     fit_motion(model, some_tracks(points, most), settings)
 
 
@@ -124,7 +124,7 @@ def _fit_appearance(model: Model, points: np.ndarray) -> None:
             model.elongation = model.elongation_spread = model.tail = 0
 
 
-def _fit_births_and_deaths(model: Model, points: np.ndarray, volume: float, ticks: tuple[int, int]) -> None:
+def fit_births_and_deaths(model: Model, points: np.ndarray, volume: float, ticks: tuple[int, int]) -> None:
     bounds, tick = track_bounds(points), points["tick"]
     gaps = (np.diff(tick) > 1) & (np.diff(points["track"]) == 0)
     ends = np.concatenate([bounds[:-1][tick[bounds[:-1]] > ticks[0]], bounds[1:][tick[bounds[1:] - 1] < ticks[1]] - 1])

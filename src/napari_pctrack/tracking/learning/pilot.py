@@ -46,7 +46,7 @@ _FIRST_FLASHES = 0.3  # of all points: so many that chance links cannot pay, so 
 _EACH_MODE, _LEAST_SWITCHING, _LEAST_SPREAD = 0.05, 0.08, 0.15  # the room that a pilot leaves for what it has not seen
 _GAIN_PIXELS = 400_000  # enough to fill the camera fit's brightest group
 # What a user chooses of the filter itself has no bearing on what the movie is like.
-_BESIDE_THE_POINT = {"min_length", "only_alike", "smooth", "threads"} | {
+_BESIDE_THE_POINT = {"branching", "min_length", "only_alike", "smooth", "threads"} | {
     name for name, spec in SPECS.items() if spec.group in ("main", "filter")
 }
 

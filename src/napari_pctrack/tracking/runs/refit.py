@@ -10,7 +10,7 @@ from napari_pctrack.errors import PctrackError
 from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.models.spot import Scene
-from napari_pctrack.table import axes_of, axis_names
+from napari_pctrack.table import FLAGS, RARE_FLAGS, axes_of, axis_names
 from napari_pctrack.tracking.filters.births import fit_newborn
 from napari_pctrack.tracking.filters.live import GUIDED, to_filters
 from napari_pctrack.tracking.filters.scratch import copy
@@ -56,7 +56,7 @@ def _fit_each(spots: np.ndarray, scene: Scene, model: Model) -> None:
 
 
 class Refit(Job):
-    """Move each point of given tracks onto its spot. Ids and links stay, and no point is lost."""
+    """Move each point of given tracks onto its spot. Ids, links and further columns stay, and no point is lost."""
 
     def __init__(self, setup: Setup, tracks: pd.DataFrame) -> None:
         super().__init__(setup)
@@ -65,7 +65,7 @@ class Refit(Job):
             raise PctrackError(
                 f"The tracks have axes {', '.join(axes_of(tracks))}, but the movie has {', '.join(axes)}."
             )
-        tracks = tracks.dropna(subset=axes).drop_duplicates(["track_id", "frame"])
+        self._given = tracks = tracks.dropna(subset=axes).drop_duplicates(["track_id", "frame"])
         at = tracks[axes[::-1]].to_numpy(float)
         if not (
             tracks.frame.between(frames[0], frames[-1]).all()
@@ -97,4 +97,5 @@ class Refit(Job):
         points = by_track(pick(self._points, self._points["tick"] <= self._timeline.ticks[1]))
         points["quality"] = np.bincount(points["track"], points["evidence"])[points["track"]] if len(points) else 0
         tracks = tabulate(points, Periods.of(self.model), self._timeline, self.setup.asked.smooth)
-        return tracks.assign(track_id=self._ids[tracks.track_id])
+        theirs = self._given.columns.difference([*tracks.columns[2:], *FLAGS, *RARE_FLAGS], sort=False)
+        return tracks.assign(track_id=self._ids[tracks.track_id]).merge(self._given[theirs], "left")

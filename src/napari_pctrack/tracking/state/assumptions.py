@@ -1,6 +1,7 @@
 """Between the user's settings, in counts and napari's axis order, and the model that kernels read."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -126,31 +127,40 @@ def default_sigma_xi(model: Model, camera: Camera) -> float:
     return 2 * float(np.sqrt(1 + 0.5 * camera.gain * model.brightness))
 
 
+def _ordered(vector: np.ndarray, axes: int) -> float | tuple[float, ...]:
+    return tuple(vector[:axes][::-1]) if axes == 3 else vector[0]
+
+
+def motion_used(model: Model) -> dict[str, Any]:
+    """The motion, as settings."""
+    motion, keeps_course = model.motion, model.motion.persistence > _KEEPS_COURSE
+    directed = motion.shares[DIRECTED] * keeps_course
+    # Long jumps that keep no course are wandering too.
+    step = brownian_step(motion) if keeps_course else np.sqrt(motion.shares @ motion.steps**2)
+    return {
+        "motion": "brownian" if directed < 1 - _MOSTLY else "directed" if directed > _MOSTLY else "switching",
+        "step_size": _ordered(np.maximum(step * motion.stretch, 0.001), model.axes),
+        "speed": motion.steps[DIRECTED] * np.linalg.norm(motion.stretch[: model.axes]),
+    }
+
+
 def settings_used(settings: Settings, model: Model, units: Units, camera: Camera) -> Settings:
     """The settings with the estimates in their blanks. The last frame stays open: it would cut a longer movie."""
     axes, motion, scale = int(model.axes), model.motion, abs(units.scale)
 
-    def ordered(vector: np.ndarray) -> float | tuple[float, ...]:
-        return tuple(vector[:axes][::-1]) if axes == 3 else vector[0]
-
-    directed = motion.shares[DIRECTED] * (motion.persistence > _KEEPS_COURSE)
     step = np.sqrt(motion.shares @ motion.steps**2) * motion.stretch
-    # Long jumps that keep no course are wandering too.
-    wandering = brownian_step(motion) * motion.stretch if motion.persistence > _KEEPS_COURSE else step
     information = flank_information(model.brightness, camera.gain)
     information *= np.prod(np.sqrt(np.pi) * model.sigma[:axes])
     estimates = {
         "particles": default_particles(model),
-        "bin_size": ordered(np.maximum((information / model.sigma**2 + 1 / step**2) ** -0.5, 0.001)),
-        "spot_sigma": ordered(model.sigma),
+        "bin_size": _ordered(np.maximum((information / model.sigma**2 + 1 / step**2) ** -0.5, 0.001), axes),
+        "spot_sigma": _ordered(model.sigma, axes),
         "dark_spots": bool(units.scale < 0),
         "brightness": model.brightness * scale,
         "brightness_spread": model.brightness_spread,
         "density": max(model.density * model.extent.prod(), 0.01),
         "lifetime": model.lifetime,
-        "motion": "brownian" if directed < 1 - _MOSTLY else "directed" if directed > _MOSTLY else "switching",
-        "step_size": ordered(np.maximum(wandering, 0.001)),
-        "speed": motion.steps[DIRECTED] * np.linalg.norm(motion.stretch[:axes]),
+        **motion_used(model),
         "gain": camera.gain * scale,
         "noise": np.sqrt(max(camera.variance, camera.floor)) * scale,
         "background": units.offset,

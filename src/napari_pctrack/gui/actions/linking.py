@@ -1,0 +1,71 @@
+"""Spots from a layer or a table are linked, and join the tracks."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from napari.layers import Labels, Points
+
+from napari_pctrack.errors import PctrackError
+from napari_pctrack.gui.actions.imports import Imports
+from napari_pctrack.gui.canvas.drawn import in_pixels
+from napari_pctrack.gui.canvas.placement import Placement
+from napari_pctrack.gui.state import State
+from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.io.tracks.spots import load_spots
+from napari_pctrack.io.tracks.track_file import TrackFile
+from napari_pctrack.study.methods import events_in_words
+from napari_pctrack.table import axis_names
+
+
+class Linking:
+    def __init__(self, state: State, imports: Imports, thread: TaskThread) -> None:
+        self._state, self._imports, self._thread = state, imports, thread
+
+    def link_table(self, path: Path) -> None:
+        self._link(path.name, partial(load_spots, path, self._state.calibration))
+
+    def link_layer(self, layer: Points | Labels, place: Placement | None) -> None:
+        movie = self._state.movie
+        spots: Any = (layer.data[0] if layer.multiscale else layer.data) if isinstance(layer, Labels) else None
+        if spots is None:
+            spots = _table_of(layer, place if movie else None)
+
+        def read() -> TrackFile:
+            from napari_pctrack.tracking.given.spots import as_spots
+
+            return TrackFile(as_spots(spots, movie))
+
+        self._link(layer.name, read)
+
+    def _link(self, name: str, read: Callable[[], TrackFile]) -> None:
+        state, settings, document = self._state, self._state.settings, self._state.document
+
+        def link() -> TrackFile:
+            from napari_pctrack.tracking.given.link import link_spots
+
+            found = read()
+            result = link_spots(found.tracks, settings)
+            notes = *events_in_words(result.tracks), *found.notes, *result.notes
+            return replace(found, tracks=result.tracks, notes=notes)
+
+        def join(file: TrackFile) -> None:
+            with state.showing_errors():
+                if document is not state.document:
+                    raise PctrackError(f"The movie was changed while {name} was being linked. Link it again.")
+                self._imports.add(file, name, "Linked")
+
+        state.say(f"Linking {name}…")
+        self._thread.run(link, join, state.complain)
+
+
+def _table_of(layer: Points, place: Placement | None) -> pd.DataFrame:
+    if len(layer.data) and layer.ndim not in (3, 4):
+        raise PctrackError(f"The points of {layer.name} are in a single frame, so there is nothing to link.")
+    rows = in_pixels(layer.data, layer, place) if place and len(layer.data) else layer.data
+    table = pd.DataFrame(rows, columns=["frame", *axis_names(rows.shape[1] - 1)][-rows.shape[1] :])
+    table = table.round({"frame": 0})
+    return table.join(layer.features.drop(columns=table.columns, errors="ignore"))

@@ -1,0 +1,1 @@
+"""Spots that another program has found."""

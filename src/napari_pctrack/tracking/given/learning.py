@@ -1,0 +1,107 @@
+"""Learn the motion of spots that are not linked yet, by linking a stretch of them and fitting, in turn."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from napari_pctrack.kernels.records import pick
+from napari_pctrack.settings import Settings
+from napari_pctrack.table import axes_of
+from napari_pctrack.tracking.given.spots import errors_of, light_of
+from napari_pctrack.tracking.learning.fitting import fit_births_and_deaths, some_tracks
+from napari_pctrack.tracking.learning.motion_fit import fit_motion
+from napari_pctrack.tracking.linking.links import relink
+from napari_pctrack.tracking.linking.smoothing import motion_log_likelihoods
+from napari_pctrack.tracking.state.assumptions import first_model
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.periods import Periods
+from napari_pctrack.tracking.state.points import Point, by_track, track_bounds
+
+_USUAL_STEP, _WIDEST_SPACING = 1.5, 60  # in the unit for which the model's priors and bounds were made
+_PILOT_POINTS, _PILOT_FRAMES, _FITTED_POINTS = 4_000, 16, 1_500  # enough for the steps to within a few per cent
+_ROUNDS = 3
+_ERRORS = np.geomspace(0.02, 1.3, 10)  # units: tried for what the stated errors leave out
+_FIRST_ERROR, _FIRST_STRAYS, _FEWEST_STRAYS = 0.2, 0.03, 0.003  # strays are a share of the spots
+_NO_LIGHT = 1e4  # a variance of brightness that gives it no say
+_LEAST_FLICKER = 0.04
+
+
+def unit_of(spots: pd.DataFrame) -> float:
+    """A length in which these spots move much as spots do in pixels, whatever they are measured in."""
+    frames = spots["frame"].to_numpy()
+    places = np.split(spots[["y", "x"]].to_numpy(), np.flatnonzero(np.diff(frames)) + 1)
+    steps, spacings = [], []
+    for number in np.unique(
+        np.linspace(1, len(places) - 1, max(_PILOT_POINTS * len(places) // len(spots), 3)).astype(int)
+    ):
+        tree, some = cKDTree(places[number]), slice(_PILOT_POINTS)
+        steps.append(tree.query(places[number - 1][some])[0])
+        spacings.append(tree.query(places[number][some], 2)[0][:, 1])
+    step, spacing = np.median(np.concatenate(steps)), np.median(np.concatenate(spacings))
+    return float(max(step / _USUAL_STEP, np.nan_to_num(spacing, posinf=0) / _WIDEST_SPACING)) or 1.0
+
+
+def first_points(spots: pd.DataFrame, unit: float, settings: Settings) -> tuple[np.ndarray, Model]:
+    """Each spot as a track of its own, and an open-minded model. `source` is the row of the table."""
+    axes, points = axes_of(spots), Point.zeros(len(spots))
+    places = spots[axes[::-1]].to_numpy() / unit
+    # The picture is not known. A margin keeps the outermost spots from counting as on its edge.
+    points["peak"][:, : len(axes)] = places - places.min(axis=0) + _USUAL_STEP * 2
+    extent = np.ptp(places, axis=0) + _USUAL_STEP * 4 + 1
+    errors = errors_of(spots)[:, ::-1] / unit
+    # Links are sought the farther, the wider a spot is: here, far enough for the worst of the errors.
+    model = first_model(tuple(extent[::-1]), max(2 * errors.max(), 1.0), settings)
+    points["position"], points["variance"][:, : len(axes)] = points["peak"], errors**2
+    points["source"] = points["track"] = np.arange(len(spots))
+    points["tick"], points["visible"], points["widths_variance"] = spots["frame"] - spots["frame"].iloc[0], 1, _NO_LIGHT
+    light = light_of(spots)
+    points["brightness"] = points["level"] = 1 if light is None else light / np.median(light)
+    points["brightness_variance"] = _NO_LIGHT if light is None else 1e-6 * points["level"] ** 2
+    model.brightness_spread = np.log(points["level"]).std()
+    model.flicker = max(model.brightness_spread, _LEAST_FLICKER)
+    model.density = len(spots) / spots["frame"].nunique() / model.extent.prod()
+    _judge(points, model, _FIRST_ERROR, _FIRST_STRAYS)
+    return points, model
+
+
+def linked(points: np.ndarray, model: Model, rounds: int = 2) -> np.ndarray:
+    return by_track(relink(points, Periods.of(model), (points["tick"].min(), points["tick"].max()), rounds))
+
+
+def learn(points: np.ndarray, model: Model, settings: Settings) -> None:
+    """Changes the model, and each point's error and score."""
+    pilot, volume = _pilot(points, model)
+    ticks = pilot["tick"].min(), pilot["tick"].max()
+    error, strays = _FIRST_ERROR, _FIRST_STRAYS
+    for _ in range(_ROUNDS):
+        pilot = linked(pilot, model)
+        lengths = np.diff(track_bounds(pilot))
+        tracked = pick(pilot, np.repeat(lengths >= min(3, ticks[1] - ticks[0] + 1), lengths))
+        if not len(tracked):
+            break
+        fit_births_and_deaths(model, tracked, volume, ticks)
+        strays = max((len(pilot) - len(tracked)) / len(tracked), _FEWEST_STRAYS)
+        changes = np.diff(np.log(tracked["level"]))[np.diff(tracked["track"]) == 0]
+        model.flicker = max(np.sqrt(np.mean(changes**2) / 2), _LEAST_FLICKER)
+        fit_motion(model, some := some_tracks(tracked, _FITTED_POINTS), settings)
+        error = max(_ERRORS, key=lambda each: motion_log_likelihoods(_judge(some, model, each, strays), model).sum())
+        _judge(pilot, model, error, strays)
+    _judge(points, model, error, strays)
+
+
+def _pilot(points: np.ndarray, model: Model) -> tuple[np.ndarray, float]:
+    """Frames around the middle spot, and of crowded ones only a square. Also its volume."""
+    middle, ticks = len(points) // 2, points["tick"]
+    first, last = ticks[[max(middle - _PILOT_POINTS // 2, 0), min(middle + _PILOT_POINTS // 2, len(points) - 1)]]
+    pilot = pick(points, (np.abs(ticks - ticks[middle]) <= _PILOT_FRAMES // 2) | ((first <= ticks) & (ticks <= last)))
+    if len(pilot) > 2 * _PILOT_POINTS:
+        off = np.abs(pilot["peak"][:, :2] - np.median(pilot["peak"][:, :2], axis=0)).max(axis=1)
+        side = np.partition(off, 2 * _PILOT_POINTS)[2 * _PILOT_POINTS]
+        return pick(pilot, off <= side), np.minimum(2 * side, model.extent[:2]).prod() * model.extent[2]
+    return pilot, model.extent.prod()
+
+
+def _judge(points: np.ndarray, model: Model, error: float, strays: float) -> np.ndarray:
+    """Give each point this error beyond its stated one, and its odds against being a stray."""
+    points["peak_variance"], points["score"] = points["variance"] + error**2, -np.log(strays * model.density)
+    return points

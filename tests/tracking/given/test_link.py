@@ -1,0 +1,119 @@
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+
+from napari_pctrack import PctrackError, PctrackWarning, link, measure_tracks, read_tracks
+from napari_pctrack.cli.main import main
+
+
+def unlinked(count=40, frames=30, step=1.0, side=300, dims=2, seed=0):
+    rng = np.random.default_rng(seed)
+    paths = rng.uniform(0, side, (count, 1, dims)) + rng.normal(0, step, (count, frames, dims)).cumsum(axis=1)
+    spots = pd.DataFrame(paths.reshape(-1, dims), columns=["z", "y", "x"][-dims:])
+    spots = spots.assign(frame=np.tile(np.arange(frames), count), truth=np.repeat(np.arange(count), frames))
+    return spots.sample(frac=1, random_state=seed)
+
+
+def right(tracks):
+    seen = tracks[~tracks.dark]
+    return (seen.truth.diff()[seen.track_id.diff() == 0] == 0).mean()
+
+
+@pytest.mark.parametrize(("dims", "unit"), [(2, 1), (2, 0.01), (2, 50), (3, 1)])
+def test_spots_are_linked_in_any_unit_and_stay_as_given(dims, unit):
+    spots = unlinked(dims=dims, step=unit, side=300 * unit).assign(note="=a")
+    result = link(spots)
+    assert right(result.tracks) > 0.99 and result.tracks.track_id.nunique() <= 42 and not result.notes
+    assert len(result.tracks.merge(spots)) == len(spots)
+    assert np.ravel(result.settings.step_size)[-1] == pytest.approx(unit, rel=0.2)
+    assert measure_tracks(result.tracks).diffusion.mean() == pytest.approx(unit**2 / 2, rel=0.15)
+
+
+def test_a_missed_spot_is_a_dark_row_and_a_false_one_is_left_out():
+    spots = unlinked()
+    spots = pd.concat([spots.query("truth != 3 or frame != 9"), pd.DataFrame({"frame": [4], "y": 150.0, "x": -60.0})])
+    tracks = link(spots).tracks
+    assert tracks.frame[tracks.dark].tolist() == [9] and tracks.x.min() > -60
+
+
+@pytest.mark.parametrize("column", ["mass", "area"])
+def test_brightness_or_size_tells_crowded_spots_apart(column):
+    spots = unlinked(count=100, side=100, step=3)
+    values = np.random.default_rng(1).lognormal(3, 0.7, 100)[spots.truth]
+    with pytest.warns(PctrackWarning, match="links are wrong"):
+        plain = link(spots)
+    assert 1 - right(link(spots.assign(**{column: values})).tracks) < 0.5 * (1 - right(plain.tracks))
+
+
+def test_a_stated_error_excuses_a_long_step():
+    spots = unlinked(step=0.3)
+    poor = (spots.truth == 0) & (spots.frame == 9)
+    spots = spots.assign(x=spots.x + 4 * poor)
+    assert link(spots).tracks.dark.sum() == 1
+    assert link(spots.assign(uncertainty=np.where(poor, 4, 0.05))).tracks.dark.sum() == 0
+
+
+def test_noise_gets_a_note():
+    rng = np.random.default_rng(0)
+    with pytest.warns(PctrackWarning, match="no track|are wrong"):
+        link(np.column_stack([np.arange(2000) // 100, rng.uniform(0, 300, (2000, 2))]))
+
+
+def dividing():
+    """A disc that divides at frame 8, beside another. Labels change from frame to frame."""
+    y, x = np.indices((70, 90))
+    labels = np.zeros((16, 70, 90), np.uint16)
+    for frame, image in enumerate(labels):
+        apart = 5 + (frame - 8)
+        discs = [(25, 45, 7)] if frame < 8 else [(25, 45 - apart, 5), (25, 45 + apart, 5)]
+        for number, (cy, cx, radius) in enumerate([*discs, (55, 20 + 2 * frame, 6)]):
+            image[np.hypot(y - cy, x - cx) < radius] = 1 + (number + frame) % 3
+    return labels
+
+
+def test_labels_are_linked_and_a_division_is_a_split():
+    tracks = link(dividing(), branching=True).tracks
+    assert tracks.track_id.nunique() == 4 and {"label", "area"} <= set(tracks)
+    assert tracks.dropna(subset="splits_from").frame.tolist() == [8, 8]
+
+
+def test_with_the_movie_points_are_refined_and_gaps_filled():
+    y, x = np.indices((40, 60))
+    truth = pd.DataFrame({"frame": range(20), "y": 20 + 2 * np.sin(np.arange(20)), "x": 10 + 2.0 * np.arange(20)})
+    light = [20 + 200 * np.exp(-((y - row.y) ** 2 + (x - row.x) ** 2) / 4) for row in truth.itertuples()]
+    spots = truth.round().drop(index=8).assign(name="a")
+    tracks = link(spots, movie=np.random.default_rng(0).poisson(light)).tracks
+    assert not tracks.dark.any() and tracks.name.count() == 19
+    assert (tracks[["y", "x"]] - truth[["y", "x"]]).abs().max(axis=None) < 0.25
+
+
+@pytest.mark.parametrize(
+    ("spots", "more", "cause"),
+    [
+        (unlinked()[:0], {}, "no spots"),
+        (np.zeros((3, 9, 9), int), {}, "no spots"),
+        (unlinked(frames=1), {}, "single frame"),
+        (dividing()[0], {}, "single frame"),
+        (unlinked().drop(columns="frame"), {}, "no column frame"),
+        (dividing(), {"movie": np.zeros((16, 70, 80))}, "but the movie has"),
+        (dividing() / 7, {}, "not labels"),
+    ],
+)
+def test_what_cannot_be_linked_is_refused_with_its_cause(spots, more, cause):
+    with pytest.raises(PctrackError, match=cause):
+        link(spots, **more)
+
+
+def test_the_command_takes_thunderstorms_table_and_labels(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    spots = unlinked(count=5)
+    storm = {"frame": spots.frame + 1, "x [nm]": 100 * spots.x + 50, "y [nm]": 100 * spots.y + 50}
+    pd.DataFrame(storm | {"uncertainty [nm]": 20}).to_csv("storm.csv", index=False)
+    assert main(["link", "storm.csv", "--out", "t.csv", "--pixel-size", "0.1"]) == 0
+    tracks = read_tracks("t.csv")
+    assert sorted(tracks.x) == pytest.approx(sorted(spots.x)) and tracks.uncertainty.mean() == pytest.approx(0.2)
+    assert (tracks.track_id.nunique(), tracks.frame.min()) == (5, 0)
+    tifffile.imwrite("labels.tif", dividing())
+    assert main(["link", "labels.tif", "--out", "t.xml", "--branching"]) == 0
+    assert "1 split and 0 merges" in capsys.readouterr().out
