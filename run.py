@@ -58,6 +58,7 @@ def test(arguments: list[str]) -> int:
         sys.exit("The tests need a display. Install Xvfb (with xvfb-run), and run this again.")
     if screen:
         os.environ["QT_QPA_PLATFORM"] = "xcb"  # Qt's offscreen platform has no OpenGL, which napari needs
+    arguments = arguments or ["--numprocesses", "2", "--dist", "loadgroup"]
     return subprocess.call([*screen, PYTHON, "-m", "pytest", *arguments], cwd=ROOT)
 
 

@@ -6,6 +6,14 @@ import pandas as pd
 import pytest
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Windows would take the keyboard from each other, so their tests share one process."""
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            item.add_marker(pytest.mark.xdist_group("gui" if item.path.parent.name == "gui" else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public movies and track files."""

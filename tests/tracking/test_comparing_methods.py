@@ -26,7 +26,7 @@ def test_bins_much_wider_than_the_posterior_are_found_unsafe(tracker):
 def test_without_truth_error_falls_with_particles_and_the_pictures_peak_at_the_spot(tracker):
     found = finish(compare_methods(tracker, TRUTH, 1, 5, [100, 3200], [1]))
     few, many = found.table[found.table.method == "sir"].error
-    assert many < few / 2 and found.safe_bin_size is None and "SIR" in found.error_label
+    assert many < few / 2 and found.safe_bin_size is None and "exact track" in found.error_label
     left, right, top, bottom = found.extent
     down, across = np.array(np.unravel_index(found.exact.argmax(), found.exact.shape)) / len(found.exact)
     true = TRUTH.set_index(["track_id", "frame"]).loc[1, 5]

@@ -78,8 +78,8 @@ class Dock(QWidget):
     def add_tab(self, title: str, *panels: QWidget) -> int:
         page = QWidget()
         layout = QVBoxLayout(page)
-        layout.setContentsMargins(6, 4, 6, 4)
-        layout.setSpacing(4)
+        layout.setContentsMargins(6, 2, 6, 0)
+        layout.setSpacing(2)
         for panel in panels:
             layout.addWidget(panel)
         layout.addStretch(1)  # all stays at the top, so that no message moves a button

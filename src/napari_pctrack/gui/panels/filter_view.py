@@ -16,7 +16,7 @@ from napari_pctrack.gui.state import State
 from napari_pctrack.gui.workbench import Workbench
 from napari_pctrack.result import Belief
 
-SIDE = 152  # screen pixels
+SIDE = 140  # screen pixels
 BIN_COLOUR, DUMMY_COLOUR, REGION_COLOUR = "#2aa9ff", "#ffffff", "#2fe06b"
 LABELS = {"method": "Method", "particles": "Guesses", "bin_size": "Bin (px)"}
 _IN_95 = 2.448  # standard deviations, in two dimensions
