@@ -131,10 +131,11 @@ def test_the_dock_holds_every_setting_and_fits_a_small_screen(user):
     assert all(one.toolTip() for one in fields.values())
     for tab in reversed(range(user.dock.tabs.count())):
         user.dock.tabs.setCurrentIndex(tab)
-        user.qtbot.wait(10)
+        user.wait()
+        user.qtbot.wait(50)
         page = user.dock.tabs.currentWidget()
         assert isinstance(page, QScrollArea)
-        assert page.widget().width() <= page.viewport().width()
+        assert page.widget().width() <= page.viewport().width(), user.dock.tabs.tabText(tab)
     assert page.verticalScrollBar().maximum() == 0
     assert (user.dock.window().width(), user.dock.window().height()) == (1366, 768)
 
