@@ -43,6 +43,7 @@ def choose_sample(
     frame, box, frames = busy[len(busy) // 2], observations.box, observations.frames
     here = spots["position"][spots["tick"] == frame, :2]
     reach = max(np.sqrt(_PILOT_PIXELS / _USUAL_FRAMES / depth) / 2, _LEAST_WIDTHS * observations.size, _LEAST_PIXELS)
+    reach *= max(2 * reach / min(box.bottom - box.top, box.right - box.left), 1)  # of a strip, as much lengthwise
     centre = np.array([box.left + box.right, box.top + box.bottom]) / 2
     if len(here):
         centre = here[np.abs(here - np.median(here, axis=0)).max(axis=1).argmin()]
