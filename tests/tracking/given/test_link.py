@@ -117,3 +117,17 @@ def test_the_command_takes_thunderstorms_table_and_labels(tmp_path, monkeypatch,
     tifffile.imwrite("labels.tif", dividing())
     assert main(["link", "labels.tif", "--out", "t.xml", "--branching"]) == 0
     assert "1 split and 0 merges" in capsys.readouterr().out
+
+
+def test_bare_positions_split_and_merge_where_trackmate_has_them_do(data):
+    with pytest.warns(PctrackWarning):
+        theirs = read_tracks(data / "reported/mosaic_reference_trackmate.xml")
+    tracks = link(theirs[["frame", "y", "x"]], branching=True).tracks
+    assert set(tracks.dropna(subset="splits_from").frame) == {9, 16}
+    assert set(tracks.dropna(subset="merges_into").frame) == {26}
+
+
+def test_a_few_fast_spots_among_many_still_ones():
+    spots = unlinked(count=30, step=0.05, side=400)
+    tracks = link(spots.assign(x=spots.x + 5 * spots.frame * (spots.truth < 3))).tracks
+    assert tracks.track_id.nunique() == 30 and right(tracks) == 1

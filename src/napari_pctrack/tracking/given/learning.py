@@ -17,7 +17,8 @@ from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import Point, by_track, track_bounds
 
-_USUAL_STEP, _WIDEST_SPACING = 1.5, 60  # in the unit for which the model's priors and bounds were made
+_PLAIN, _FAST_SHARE = 1 / 3, 0.95  # a step is plain if the next spot is three times as far; the quantile of those
+_USUAL_STEP, _FAST_STEP, _WIDEST_SPACING = 1.5, 4, 60  # in the unit for which the model's priors and bounds were made
 _PILOT_POINTS, _PILOT_FRAMES, _FITTED_POINTS = 4_000, 16, 1_500  # enough for the steps to within a few per cent
 _ROUNDS = 3
 _ERRORS = np.geomspace(0.02, 1.3, 10)  # units: tried for what the stated errors leave out
@@ -35,10 +36,13 @@ def unit_of(spots: pd.DataFrame) -> float:
         np.linspace(1, len(places) - 1, max(_PILOT_POINTS * len(places) // len(spots), 3)).astype(int)
     ):
         tree, some = cKDTree(places[number]), slice(_PILOT_POINTS)
-        steps.append(tree.query(places[number - 1][some])[0])
+        steps.append(tree.query(places[number - 1][some], 2)[0])
         spacings.append(tree.query(places[number][some], 2)[0][:, 1])
-    step, spacing = np.median(np.concatenate(steps)), np.median(np.concatenate(spacings))
-    return float(max(step / _USUAL_STEP, np.nan_to_num(spacing, posinf=0) / _WIDEST_SPACING)) or 1.0
+    nearest, second = np.concatenate(steps).T
+    # A few fast spots among many still ones must not be out of reach.
+    fast = np.quantile(np.append(nearest[nearest < _PLAIN * second], 0), _FAST_SHARE)
+    spacing = np.nan_to_num(np.median(np.concatenate(spacings)), posinf=0)
+    return float(max(np.median(nearest) / _USUAL_STEP, fast / _FAST_STEP, spacing / _WIDEST_SPACING)) or 1.0
 
 
 def first_points(spots: pd.DataFrame, unit: float, settings: Settings) -> tuple[np.ndarray, Model]:

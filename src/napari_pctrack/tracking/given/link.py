@@ -59,8 +59,9 @@ def link_spots(spots: Any, settings: Settings, movie: Movie | None = None) -> Re
         )
     if settings.branching:
         widths, light = widths_of(tracks), light_of(tracks)
+        step = unit * np.sqrt(model.motion.shares @ model.motion.steps**2)
         # Spots of no stated size are taken to be told apart from about two steps on.
-        widths = np.outer(np.full(len(tracks), 1.5 * unit) if widths is None else widths, np.ones(model.axes))
+        widths = np.outer(np.full(len(tracks), step) if widths is None else widths, np.ones(model.axes))
         tracks = with_branches(tracks, widths, np.full(len(tracks), np.nan) if light is None else light, notes)
     used = _in_unit(replace(scaled, lifetime=model.lifetime, **motion_used(model)), 1 / unit)
     learned = {name: used[name] for name in ("lifetime", "motion", "step_size", "speed") if settings[name] is None}
