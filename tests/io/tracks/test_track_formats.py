@@ -41,7 +41,7 @@ def tables(draw, dims):
     table = pd.DataFrame(sorted(keys), columns=["track_id", "frame"])
     table = table.assign(**{axis: draw(numbers) for axis in "yx"}, brightness=draw(numbers))
     if dims == 3:
-        table.insert(2, "z", np.abs(draw(numbers)) + 1)
+        table.insert(2, "z", np.abs(draw(numbers)) + 1 + 2e5 * table.index)  # one that never changes means 2D
     return table.assign(dark=table["frame"] % 3 == 1)
 
 
