@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import cKDTree
 from scipy.special import pdtrc
 
@@ -76,7 +76,10 @@ def with_stalls(periods: Periods, timeline: Timeline, times: tuple[float, ...] |
         return periods
     first, last = timeline.ticks
     steps = np.diff([times[timeline.spans[tick].start] for tick in range(first, last + 1)])
-    lateness = steps / median_filter(steps, _USUAL_OF, mode="mirror") if len(steps) else steps
+    if not len(steps):
+        return periods
+    # Not SciPy's median_filter, which in 1.15 writes past the end of an array shorter than its window.
+    lateness = steps / np.median(sliding_window_view(np.pad(steps, _USUAL_OF // 2, "reflect"), _USUAL_OF), axis=1)
     for stall in np.flatnonzero(lateness > _LATE).tolist():
         # Both ticks, since each one's motion leads into it: from the past, and from the future.
         before, factor = first + stall, min(lateness[stall], _LATEST)
