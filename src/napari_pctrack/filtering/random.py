@@ -7,9 +7,9 @@ from numba import types
 from numba.extending import intrinsic
 from scipy.special import erfinv
 
-from napari_pctrack.kernels.elementary import ONE, coefficients, log, polynomial
+from napari_pctrack.kernels.elementary import ONE, coefficients, log
 from napari_pctrack.kernels.jit import inline, inner
-from napari_pctrack.kernels.lanes import WIDE, at_least, load_wide, sqrt, store
+from napari_pctrack.kernels.lanes import WIDE, at_least, load_wide, polynomial, sqrt, store
 
 Key = Any  # a uint64 that names a stream
 _U32, _U64 = np.uint32, np.uint64

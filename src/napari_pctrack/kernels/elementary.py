@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from napari_pctrack.kernels.jit import inline
-from napari_pctrack.kernels.lanes import at_least, multiply_add, split_power, split_whole
+from napari_pctrack.kernels.lanes import at_least, multiply_add, polynomial, split_power, split_whole
 
 ONE = np.float32(1)
 HALF = np.float32(0.5)
@@ -25,14 +25,6 @@ def coefficients(function: Callable[[np.ndarray], np.ndarray], degree: int, low:
 _EXP2 = coefficients(np.exp2, 6, -1, 1)
 _LOG1P_OVER_X = coefficients(lambda x: np.log1p(x) / x, 7, np.sqrt(0.5) - 1, np.sqrt(2) - 1)
 LARGEST_LOG = 50.0  # log odds beyond this are certainty, and cut off here they cannot overflow
-
-
-@inline
-def polynomial(x: Any, terms: tuple[Any, ...]) -> Any:
-    value = multiply_add(x, terms[0], terms[1])
-    for term in terms[2:]:
-        value = multiply_add(value, x, term)
-    return value
 
 
 @inline

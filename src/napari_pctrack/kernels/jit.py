@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import register_jitable
 
+from napari_pctrack.kernels.compiler import Kernel
 from napari_pctrack.kernels.disk_cache import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,20 +27,20 @@ def inner(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def part(function: Function) -> Function:
-    """Like `inner`, for what only kernels call. It becomes part of them, and compiles much sooner."""
-    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
-
-
 def inline(function: Function) -> Function:
-    """Compile a small function into its callers' loops, so that those still vectorise."""
+    """Like `inner`, and always compiled into its callers' loops, so that those still vectorise."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
+part = inline
+
+
 def _compile(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
     # No fastmath: with it, a kernel rounds differently when fresh than when cached, and one seed gives two results.
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if function.__module__.startswith(_SOURCE.name) and not numba.config.DISABLE_JIT:
+    compiled = Kernel(function, nogil=True, error_model="numpy", **options)
+    if function.__module__.startswith(_SOURCE.name):
         cache_on_disk(compiled, _fingerprint(function.__module__))
     return compiled
 

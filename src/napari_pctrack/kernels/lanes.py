@@ -236,6 +236,21 @@ def multiply_add(typing: Any, value: Any, factor: Any, addend: Any) -> Any:
 
 
 @intrinsic
+def polynomial(typing: Any, value: Any, terms: Any) -> Any:
+    """By Horner's rule. The terms are a tuple of float32, highest power first."""
+    kind = _common(value)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result, *rest = cgutils.unpack_tuple(builder, values[1])
+        for done, term in enumerate(rest):
+            step = kind(kind if done else types.float32, value, types.float32)
+            result = _llvm_function("fmuladd")(context, builder, step, [result, values[0], term])
+        return result
+
+    return kind(value, terms), lower
+
+
+@intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
     return _common(value)(value), _llvm_function("sqrt")
 

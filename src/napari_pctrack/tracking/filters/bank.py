@@ -214,7 +214,7 @@ def _update_each(
         subtract_light(spot, scene, model, -1.0)
         step(
             spot, parents[start : start + rows * before].reshape(rows, before),
-            clouds[spot.cloud * rows : (spot.cloud + size) * rows].reshape(rows, size), scene, model, scratch,
+            clouds[spot.cloud * rows : (spot.cloud + size) * rows].reshape(rows, size), scene, model, scratch, None,
         )  # fmt: skip
         _claim(spot, scene, model)
 

@@ -28,7 +28,6 @@ _LONGEST = 32_768  # particles in a chunk, which then stays in a core's cache
 _RUN = 256  # particles in a row: enough to be read at memory's full speed
 _EVEN = 0.999  # the effective share of particles at which their weights count as equal
 _MOST_THREADS = 64  # each has a scratch of its own
-_choose_bin_size, _estimate = inner(choose_bin_size), inner(estimate)  # ways in from Python, compiled only if used
 
 
 def runs_in_chunks(particles: int, model: Model) -> bool:
@@ -47,7 +46,7 @@ class ChunkedStep:
         self, spot: Filter, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Model, scratch: Scratch
     ) -> None:
         # The auxiliary proposal aims at a peak that only all the weights can show, so it cannot run in chunks.
-        if not (model.options.auxiliary and _choose_bin_size(spot, scene, model, scratch)):
+        if not (model.options.auxiliary and choose_bin_size(spot, scene, model, scratch)):
             self._run(spot, parents, cloud, scene, model.clone(), scratch)
             if not model.options.auxiliary or spot.ess >= TOO_FEW:
                 return
@@ -83,7 +82,7 @@ class ChunkedStep:
         in_parallel(Pipeline(chunks, weigh, accept).work, self._scratches[: len(chunks)])
         count = _close_up(np.array([(chunk.first, chunk.stop, counts[chunk]) for chunk in sorted(chunks)]), scratch)
         scratch.tally[:] = scratch.tally[PARTICLES] + size, scratch.tally[LIKELIHOODS] + count, count
-        _estimate(spot, proposals, count, scene, model, scratch)  # Eq. 20: from all proposals, with their weights
+        estimate(spot, proposals, count, scene, model, scratch)  # Eq. 20: from all proposals, with their weights
 
 
 @kernel

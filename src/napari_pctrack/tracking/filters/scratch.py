@@ -37,7 +37,7 @@ class Scratch(NamedTuple):
 
 def make_scratch(axes: int, particles: int) -> Scratch:
     by_particle = (np.empty(particles, np.float32) for _ in range(8))
-    aimed = np.empty(cloud_rows.py_func(axes) * particles, np.float32)  # type: ignore[attr-defined]
+    aimed = np.empty(cloud_rows(axes) * particles, np.float32)
     return Scratch(
         make_bins(axes, particles),
         np.empty(particles, np.uint32),

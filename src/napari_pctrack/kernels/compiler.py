@@ -1,0 +1,100 @@
+"""Compile a kernel and all that it calls as one program.
+
+By itself numba optimises each function and makes machine code of it, and then does both again within each caller, and
+each caller's caller. Here a function that a kernel calls gets only as far as LLVM's language.
+"""
+
+import gc
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.typing.templates import AbstractTemplate
+from numba.extending import lower_builtin
+
+_FUNCTIONS = "_ZN"  # how the names of numba's compiled functions begin, and of their ways in from Python:
+_WAYS_IN = "_ZN7cpython"
+
+
+class _Part(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Whole(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        for function in self.get_defined_functions():
+            if function.name.startswith(_FUNCTIONS) and not function.name.startswith(_WAYS_IN):
+                function.linkage = "internal"  # so that it is dropped once it is inlined
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        state = self.state
+        state.library = (_Part if state.flags.no_compile else _Whole)(state.targetctx.codegen(), function.__name__)
+        state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class Kernel(CPUDispatcher):
+    """Called from Python, it is a program of its own. Called from another kernel, it becomes a part of that."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        options |= {"nopython": True, "no_cfunc_wrapper": True}
+        self._as_part = _as_part(function, options)
+        super().__init__(function, targetoptions=options | {"forceinline": False}, pipeline_class=_Compiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._as_part
+
+    def compile(self, signature: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()  # it would search numba's many small objects again and again
+        try:
+            return super().compile(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+def _as_part(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """The type by which other kernels call a function."""
+
+    @cache
+    def compiled(arguments: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, options | {"no_cpython_wrapper": True})
+        flags.no_compile = True
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, pipeline_class=_Compiler)
+
+    class Call(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            # Without its value, or each constant argument would have the function compiled anew.
+            return None if keywords else compiled(tuple(map(types.unliteral, arguments))).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        part = compiled(signature.args)
+        context.add_linking_libs([part.library])
+        return context.call_internal(builder, part.fndesc, signature, values)
+
+    return types.Function(Call)
