@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import inner, part
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.lanes import add_to, four
 
 # The cells around the first particle have slots of their own. Those farther out share a hash table, where a cell's
@@ -83,12 +83,12 @@ def group(positions: np.ndarray, weights: np.ndarray, size: np.ndarray, at_centr
     return count
 
 
-@part
+@inner
 def _cell(position: float, size: float) -> float:
     return np.floor((position + np.float32(0.5)) * np.float32(1 / size))
 
 
-@part
+@inner
 def _near_slots(positions: np.ndarray, start: int, size: np.ndarray, room: np.ndarray, slots: np.ndarray) -> None:
     """A particle that is far out on any axis gets slot _NEAR, which stays empty. Floats hold these numbers exactly."""
     side, far, stride = np.float32(1 << _NEAR_BITS // len(positions)), np.float32(_NEAR), np.float32(1)
@@ -105,7 +105,7 @@ def _near_slots(positions: np.ndarray, start: int, size: np.ndarray, room: np.nd
         slots[i] = np.int32(min(room[i], far))
 
 
-@part
+@inner
 def _enter(near_slot: int, positions: np.ndarray, particle: int, size: np.ndarray, count: int, bins: Bins) -> int:
     """1 + the bin of a particle that is far out, or the first in its cell. `count` bins are known."""
     table, slot, key = bins.table, np.int64(near_slot), np.uint64(0)
@@ -123,7 +123,7 @@ def _enter(near_slot: int, positions: np.ndarray, particle: int, size: np.ndarra
     return table[slot]
 
 
-@part
+@inner
 def _add_up(positions: np.ndarray, weights: np.ndarray, start: int, bins: Bins) -> None:
     member, sums, last = bins.member[start:], bins.sums, min(len(positions) - 1, 2)
     x, y, z = positions[0, start:], positions[1, start:], positions[last, start:]

@@ -5,7 +5,7 @@ import numpy as np
 from napari_pctrack.filtering.imh import imh
 from napari_pctrack.filtering.random import Key, uniform
 from napari_pctrack.kernels.elementary import log
-from napari_pctrack.kernels.jit import inner, part
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.lanes import LANES, repeat
 from napari_pctrack.kernels.sums import add_up
 
@@ -25,7 +25,7 @@ def resample(resampler: int, weights: np.ndarray, key: Key, ancestors: np.ndarra
         _one_in_each_stratum(weights, key, ancestors, resampler == SYSTEMATIC)
 
 
-@part
+@inner
 def inherit(parents: np.ndarray, ancestors: np.ndarray, children: np.ndarray, first: int, stop: int) -> None:
     """Copy the ancestors' states to the children from `first` to `stop`. Both clouds are (rows, particles)."""
     chosen = ancestors[first:stop]
@@ -35,7 +35,7 @@ def inherit(parents: np.ndarray, ancestors: np.ndarray, children: np.ndarray, fi
             target[i] = source[chosen[i]]
 
 
-@part
+@inner
 def _one_in_each_stratum(weights: np.ndarray, key: Key, ancestors: np.ndarray, same_offset: bool) -> None:
     """Each particle writes itself LANES times from where its offspring begin; the next writes over any too many."""
     count, lanes = np.uint64(len(ancestors)), np.uint64(LANES)
@@ -59,7 +59,7 @@ def _one_in_each_stratum(weights: np.ndarray, key: Key, ancestors: np.ndarray, s
         first = stop
 
 
-@part
+@inner
 def _multinomial(weights: np.ndarray, key: Key, ancestors: np.ndarray) -> None:
     """Sums of exponential spacings are sorted uniform draws, so one pass over the weights places them all."""
     span = 0.0

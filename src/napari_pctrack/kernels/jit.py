@@ -19,27 +19,27 @@ _SOURCE = Path(__file__).parent.parent
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays."""
-    return _compile(function, _nrt=True)
+    return _compile(function, _nrt=True, nogil=True)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that allocates nothing. It counts no references, which threads would contend for."""
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, nogil=True)
 
 
 def inline(function: Function) -> Function:
-    """Like `inner`, and always compiled into its callers' loops, so that those still vectorise."""
+    """Like `inner`, and always compiled into its callers' loops, so that those still vectorise.
+
+    Called from Python, it keeps the interpreter's lock, which takes longer to win back than it takes to run.
+    """
     return _compile(function, _nrt=False, forceinline=True)
-
-
-part = inline
 
 
 def _compile(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     # No fastmath: with it, a kernel rounds differently when fresh than when cached, and one seed gives two results.
-    compiled = Kernel(function, nogil=True, error_model="numpy", **options)
+    compiled = Kernel(function, error_model="numpy", **options)
     if function.__module__.startswith(_SOURCE.name):
         cache_on_disk(compiled, _fingerprint(function.__module__))
     return compiled

@@ -189,6 +189,17 @@ def total(typing: Any, value: Any) -> Any:
     return types.float32(value), lower
 
 
+@intrinsic
+def any_above(typing: Any, value: Any, limit: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(
+            builder.fcmp_ordered(">", *_alike(context, builder, signature, values)), ir.IntType(value.count)
+        )
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(value, limit), lower
+
+
 # The rest takes lanes or one number, which it makes float32.
 
 
@@ -227,6 +238,17 @@ def at_least(typing: Any, value: Any, floor: Any) -> Any:
 @intrinsic
 def at_most(typing: Any, value: Any, ceiling: Any) -> Any:
     return _common(value, ceiling)(value, ceiling), _choice("<")
+
+
+@intrinsic
+def if_below(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """NaN is below nothing."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right, *choices = _alike(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered("<", left, right), *choices)
+
+    return _common(value, limit, then, otherwise)(value, limit, then, otherwise), lower
 
 
 @intrinsic

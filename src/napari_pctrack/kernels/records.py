@@ -1,14 +1,20 @@
 """Records that Python and kernels share: a class names the fields, and NumPy holds them."""
 
+from collections.abc import Iterator
+from functools import cache
 from operator import itemgetter
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
 
+from napari_pctrack.kernels.jit import inner
+
 if TYPE_CHECKING:  # NumPy's stubs forbid a subclass, which NumPy itself allows
     _Element = object
 else:
     _Element = np.void
+
+_WORD = 4  # bytes. Records share no narrower field
 
 Int16 = Annotated[int, "i2"]
 Int32 = Annotated[int, "i4"]
@@ -65,7 +71,34 @@ def pick(records: np.ndarray, which: np.ndarray) -> np.ndarray:
     return records.compress(which) if which.dtype == bool else records.take(which)
 
 
-def copy_shared(source: np.ndarray, target: np.ndarray, rows: np.ndarray | slice = slice(None)) -> None:
-    """Copy the fields that both kinds of record have."""
-    names = [name for name in source.dtype.names or () if name in (target.dtype.names or ())]
-    target[names][rows] = source[names]
+def copy_shared(source: np.ndarray, target: np.ndarray, rows: np.ndarray | None = None) -> None:
+    """Copy the fields that both kinds of record have, also those of a record within. NumPy's way is far slower."""
+    rows = np.arange(len(source)) if rows is None else rows.astype(np.int64, copy=False)
+    _copy_words(_as_words(np.ascontiguousarray(source)), _as_words(target), rows, _shared(source.dtype, target.dtype))
+
+
+def _as_words(records: np.ndarray) -> np.ndarray:
+    return records.view(np.uint32).reshape(len(records), records.itemsize // _WORD)
+
+
+@cache
+def _shared(source: np.dtype, target: np.dtype) -> np.ndarray:
+    """Rows of a word's place in one and in the other."""
+    theirs = dict(_words(target))
+    return np.array([(place, theirs[word]) for word, place in _words(source) if word in theirs], np.uint32)
+
+
+def _words(layout: np.dtype, start: int = 0) -> Iterator[tuple[tuple[str, int], int]]:
+    for name, (kind, offset, *_) in dict(layout.fields or {}).items():
+        if kind.names:
+            yield from _words(kind, start + offset)
+        else:
+            yield from (((name, word), (start + offset) // _WORD + word) for word in range(kind.itemsize // _WORD))
+
+
+@inner
+def _copy_words(source: np.ndarray, target: np.ndarray, rows: np.ndarray, places: np.ndarray) -> None:
+    for index in range(len(source)):
+        old, new = source[index], target[rows[index]]
+        for word in range(len(places)):
+            new[places[word, 1]] = old[places[word, 0]]

@@ -1,8 +1,10 @@
 """Threads for kernels, which release the interpreter's lock."""
 
+import operator
 import os
-from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import chain
 from queue import SimpleQueue
@@ -22,10 +24,33 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1024, "pctrack")
 
 
-def in_parallel(job: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-    """A thread for each item; this one takes the first."""
-    others = [_pool(os.getpid()).submit(job, item) for item in items[1:]]
-    return [*map(job, items[:1]), *(other.result() for other in others)]
+def in_parallel(job: Callable[[Item], Value], items: Iterable[Item], threads: int | None = None) -> list[Value]:
+    """The job's value for each item, on this thread and others: at most `threads`, or else one for each item."""
+    waiting, values = deque(enumerate(items)), {}
+
+    def work() -> None:
+        while True:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            values[index] = job(item)
+
+    count = len(waiting)
+    others = [_pool(os.getpid()).submit(work) for _ in range(1, min(threads or count, count))]
+    try:
+        work()
+    finally:
+        waiting.clear()
+        started = [other for other in others if not other.cancel()]
+        wait(started)
+    for other in started:
+        other.result()
+    return [values[index] for index in range(count)]
+
+
+def side_by_side(threads: int, *jobs: Callable[[], Any]) -> list[Any]:
+    return in_parallel(operator.call, jobs, threads)
 
 
 def prefetched(values: Iterable[Value], threads: int) -> Generator[Value, None, None]:

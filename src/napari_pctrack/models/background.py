@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import inline, kernel, part
+from napari_pctrack.kernels.elementary import ONE
+from napari_pctrack.kernels.jit import inline, inner, kernel
+from napari_pctrack.kernels.lanes import LANES, at_least, at_most, load, store
 from napari_pctrack.models.blur import BLUR_REACH, blur, mirror
 
 _TILE_WIDTHS = 2.3  # a tile's side, in spot widths: a spot then fills two of the five tiles that a median sees
@@ -13,6 +15,7 @@ _SMOOTH_TILES = 3.5  # the blur where the background is even: it quiets the medi
 _NEAR_TILES = 1.5  # that for a local power: enough tiles for a variance, few enough to follow an edge
 _WIDE_QUIETER = 2.5  # how much less the power of the dips varies by chance, once blurred again
 BACKGROUND_REACH = 12  # spot widths around a place that its background depends on, nearly all: five tiles
+_ZERO, _MOST_LIGHT = np.float32(0), np.float32(1e9)  # what is not below that is missing
 _CLUTTER_NOISE = 1.3  # likewise for the local power of the dips, in excess of 1
 
 
@@ -26,24 +29,43 @@ def tile_means(image: np.ndarray, tile: int) -> np.ndarray:
     """The mean of each square of pixels, less the missing ones. A square with none repeats its neighbour."""
     rows, columns = image.shape
     means = np.empty((-(-rows // tile), -(-columns // tile)), np.float32)
-    sums, counts = np.zeros(means.shape[1] * tile, np.float32), np.zeros(means.shape[1] * tile, np.float32)
+    room, whole = np.empty((2, columns), np.float32), True
     for row in range(len(means)):
-        for i in range(columns):
-            sums[i] = counts[i] = 0
-        for j in range(row * tile, min(row * tile + tile, rows)):
-            line = image[j]
-            for i in range(columns):
-                known = abs(line[i]) < np.float32(1e9)
-                sums[i] += line[i] if known else np.float32(0)
-                counts[i] += np.float32(known)
-        for column in range(means.shape[1]):
-            light = count = np.float32(0)
-            for i in range(column * tile, column * tile + tile):
-                light += sums[np.uint64(i)]
-                count += counts[np.uint64(i)]
-            means[row, column] = light / count
-    _fill_gaps(means)
+        whole &= _means_of_strip(image[row * tile : row * tile + tile], tile, room[0], room[1], means[row])
+    if not whole:
+        _fill_gaps(means)
     return means
+
+
+@inner
+def _means_of_strip(strip: np.ndarray, tile: int, down: np.ndarray, along: np.ndarray, means: np.ndarray) -> bool:
+    """Says whether no pixel was missing. `down` and `along` are scratch."""
+    rows, columns = strip.shape
+    for j in range(rows):
+        for i in range(columns):
+            down[i] = (down[i] if j else _ZERO) + strip[j, i]
+    missing = 0
+    for i in range(columns):
+        along[i] = down[i]
+        missing += not abs(down[i]) < _MOST_LIGHT
+    for k in range(1, tile):
+        ahead = down[k:]
+        for i in range(len(ahead)):
+            along[i] += ahead[i]
+    area, start = np.float32(rows * tile), np.uint64(0)
+    for column in range(len(means)):
+        means[column], start = along[start] / area, start + np.uint64(tile)
+    for column in range(0 if missing else len(means) - 1, len(means)):  # the last may be cut short
+        if column == len(means) - 1 or not abs(along[column * tile]) < _MOST_LIGHT:
+            light = count = _ZERO
+            for i in range(column * tile, min(column * tile + tile, columns)):
+                below = _ZERO
+                for j in range(rows):
+                    if abs(strip[j, i]) < _MOST_LIGHT:
+                        below, count = below + strip[j, i], count + ONE
+                light += below
+            means[column] = light / count
+    return not missing
 
 
 @kernel
@@ -51,7 +73,8 @@ def _tile_medians(image: np.ndarray, tile: int) -> np.ndarray:
     parts = tile_means(image, tile // 3)
     rows, columns = parts.shape
     medians, three = np.empty((-(-rows // 3), -(-columns // 3)), np.float32), np.empty(3, np.float32)
-    for row, column in np.ndindex(medians.shape):
+    for cell in range(medians.size):
+        row, column = cell // medians.shape[1], cell % medians.shape[1]
         for k in range(3):
             line, i = parts[mirror(3 * row + k, rows)], 3 * column
             three[k] = _median_of_three(line[i], line[mirror(i + 1, columns)], line[mirror(i + 2, columns)])
@@ -59,7 +82,7 @@ def _tile_medians(image: np.ndarray, tile: int) -> np.ndarray:
     return medians
 
 
-@part
+@inner
 def _fill_gaps(means: np.ndarray) -> None:
     """Give each NaN the nearest value in its row, else the value above or below it, else 0."""
     rows, columns = means.shape
@@ -84,9 +107,9 @@ def _fill_gaps(means: np.ndarray) -> None:
 def background(
     image: np.ndarray, still: np.ndarray, base: np.float32, gain: np.float32, floor: np.float32, tile: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each tile's level in an image that lacks its `still` part, and the factor by which clutter raises its variance.
+    """Each tile's level in an image that lacks its still part, and the factor by which clutter raises its variance.
 
-    The three numbers are a Camera's.
+    `still` holds that part's tile means. The three numbers are a Camera's.
     """
     # A running median drops spots and keeps edges, but is noisy. Smooth it wherever it varies no more than noise would.
     means = tile_means(image, tile)
@@ -103,20 +126,21 @@ def background(
         smooth[i] += lost[i]
         work[i] = (level[i] - smooth[i]) ** 2
     detail = blur(other, _NEAR_TILES).reshape(-1)
-    under, area = tile_means(still, tile).reshape(-1), np.float32(tile * tile)
+    under, area = still.reshape(-1), np.float32(tile * tile)
     for i in range(len(level)):
-        noise = np.float32(_MEDIAN_NOISE) * max(base + gain * (under[i] + max(level[i], smooth[i])), floor) / area
-        level[i] += (smooth[i] - level[i]) * noise / max(detail[i], noise)
+        noise = at_least(base + gain * (under[i] + at_least(level[i], smooth[i])), floor)
+        noise = np.float32(_MEDIAN_NOISE) * noise / area
+        level[i] += (smooth[i] - level[i]) * noise / at_least(detail[i], noise)
         level[i] += gain / (np.float32(6) * area)  # by which a Poisson count's mean exceeds its median
-        variance = max(base + gain * (under[i] + level[i]), floor)
-        work[i] = np.float32(2) * min(mean[i] - level[i], np.float32(0)) ** 2 * area / variance
+        variance = at_least(base + gain * (under[i] + level[i]), floor)
+        work[i] = np.float32(2) * at_most(mean[i] - level[i], 0) ** 2 * area / variance
     # Spots only add light, so dips below the background measure what else disturbs it: texture and edges.
     # A near measure follows edges; a wide one fills the holes that chance leaves in that.
     local = blur(other, _NEAR_TILES)
     near, wide = local.reshape(-1), blur(local, _SMOOTH_TILES).reshape(-1)
     for i in range(len(level)):
-        work[i] = max(
-            near[i] - np.float32(_CLUTTER_NOISE), wide[i] - np.float32(_CLUTTER_NOISE / _WIDE_QUIETER), np.float32(1)
+        work[i] = at_least(
+            at_least(near[i] - np.float32(_CLUTTER_NOISE), wide[i] - np.float32(_CLUTTER_NOISE / _WIDE_QUIETER)), 1
         )
     return levels, other
 
@@ -134,7 +158,7 @@ def _blur_with_slopes(image: np.ndarray, sigma: float) -> np.ndarray:
         for k in range(1, margin + 1):
             padded[j + margin, margin - k] = 2 * line[0] - line[mirror(k, columns)]
             line[columns - 1 + k] = 2 * line[columns - 1] - line[mirror(columns - 1 + k, columns)]
-    smooth, result = blur(padded, sigma), np.empty_like(image)
+    smooth, result = blur(padded, sigma), np.empty(image.shape, np.float32)
     for j in range(rows):
         line = smooth[j + margin, margin:]
         for i in range(columns):
@@ -150,18 +174,18 @@ def _at_edge(value: float, next: float, beyond: float) -> float:
 
 @inline
 def _median_of_three(a: float, b: float, c: float) -> float:
-    return max(min(a, b), min(max(a, b), c))
+    return at_least(at_most(a, b), at_most(at_least(a, b), c))
 
 
 @inline
 def _median_of_five(a: float, b: float, c: float, d: float, e: float) -> float:
-    low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
+    low, high = at_least(at_most(a, b), at_most(c, d)), at_most(at_least(a, b), at_least(c, d))
     return _median_of_three(low, high, e)
 
 
 @kernel
 def _median_down(image: np.ndarray) -> np.ndarray:
-    result, rows = np.empty_like(image), len(image)
+    result, rows = np.empty(image.shape, np.float32), len(image)
     for j in range(rows):
         a, b, c = image[mirror(j - 2, rows)], image[mirror(j - 1, rows)], image[j]
         d, e, line = image[mirror(j + 1, rows)], image[mirror(j + 2, rows)], result[j]
@@ -175,7 +199,7 @@ def _median_down(image: np.ndarray) -> np.ndarray:
 
 @kernel
 def _median_along(image: np.ndarray) -> np.ndarray:
-    result, columns = np.empty_like(image), image.shape[1]
+    result, columns = np.empty(image.shape, np.float32), image.shape[1]
     a = np.empty(columns + 4, np.float32)
     b, c, d, e = a[1:], a[2:], a[3:], a[4:]
     for j in range(len(image)):
@@ -192,27 +216,27 @@ def _median_along(image: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _between(pixel: int, tile: int, tiles: int) -> tuple[int, int, float]:
+def between(pixel: int, tile: int, tiles: int) -> tuple[int, int, float]:
     """The tiles whose centres lie on each side of a pixel, and the second one's share."""
     at = (pixel + 0.5) / tile - 0.5
     first = max(min(int(at), tiles - 2), 0)
-    return first, min(first + 1, tiles - 1), at - first
+    return first, min(first + 1, tiles - 1), np.float32(at - first)
 
 
 @kernel
-def enlarge(tiles: np.ndarray, tile: int, pixels: np.ndarray) -> None:
-    """Bilinear interpolation."""
-    rows, columns = pixels.shape
-    before, after = np.empty(columns, np.uint32), np.empty(columns, np.uint32)
-    shares, wide = np.empty(columns, np.float32), np.empty((len(tiles), columns), np.float32)
-    for i in range(columns):
-        before[i], after[i], shares[i] = _between(i, tile, tiles.shape[1])
+def widened(tiles: np.ndarray, tile: int, columns: int) -> np.ndarray:
+    """Each row of tiles, interpolated to so many pixels, and some to spare."""
+    count = tiles.shape[1]
+    starts, shares = np.empty(count + 1, np.int64), np.empty(columns + LANES, np.float32)
+    for column in range(count + 1):
+        starts[column] = columns
+    for i in range(columns + LANES - 1, -1, -1):
+        before, _, shares[i] = between(i, tile, count)
+        starts[before] = min(i, columns)
+    wide = np.empty((len(tiles), columns + LANES), np.float32)
     for row in range(len(tiles)):
-        source, line = tiles[row], wide[row]
-        for i in range(columns):
-            line[i] = source[before[i]] + shares[i] * (source[after[i]] - source[before[i]])
-    for j in range(rows):
-        first, second, share = _between(j, tile, len(tiles))
-        upper, lower, line, fraction = wide[first], wide[second], pixels[j], np.float32(share)
-        for i in range(columns):
-            line[i] = upper[i] + fraction * (lower[i] - upper[i])
+        for column in range(max(count - 1, 1)):
+            left, right = tiles[row, column], tiles[row, min(column + 1, count - 1)]
+            for i in range(starts[column], starts[column + 1], LANES):  # the next stretch writes over any too many
+                store(wide, (row, np.uint64(i)), left + load(shares, (np.uint64(i),)) * (right - left))
+    return wide

@@ -41,11 +41,13 @@ def blur(image: np.ndarray, sigma: float) -> np.ndarray:
             for i in range(columns):
                 image[j, i] = narrow[j, i]
     for j in range(rows):
+        inside = reach <= j < rows - reach
         for start in range(0, columns, WIDE):
             i = min(start, image.shape[1] - WIDE)
             value = load_wide(image, (j, i)) * taps[0]
             for k in range(1, reach + 1):
-                pair = load_wide(image, (mirror(j - k, rows), i)) + load_wide(image, (mirror(j + k, rows), i))
+                up, down = (j - k, j + k) if inside else (mirror(j - k, rows), mirror(j + k, rows))
+                pair = load_wide(image, (up, i)) + load_wide(image, (down, i))
                 value = multiply_add(pair, taps[k], value)
             store(line, (reach + i,), value)
         for k in range(1, reach + 1):

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pctrack.kernels.elementary import ONE
-from napari_pctrack.kernels.jit import inner, kernel, part
-from napari_pctrack.kernels.lanes import LANES
-from napari_pctrack.models.background import background, enlarge, tile_for
+from napari_pctrack.kernels.jit import inline, inner, kernel
+from napari_pctrack.kernels.lanes import LANES, Lanes, any_above, at_least, if_below, load, store, zeros
+from napari_pctrack.models.background import background, between, tile_for, tile_means, widened
 from napari_pctrack.models.blur import mirror
 from napari_pctrack.models.spot import MISSING, Scene
 
@@ -32,9 +31,14 @@ class Units(NamedTuple):
         """A frame as float32 (Z, Y, X). What is infinite becomes NaN."""
         if counts.dtype.itemsize > 2 and counts.dtype != np.float32:
             counts, self = (counts.astype(np.float64) - self.offset) / self.scale, Units(0.0, 1.0)
-        with np.errstate(over="ignore"):
-            light = np.array(counts, np.float32, order="C", ndmin=3)
-        _rescale(light.reshape(-1), self.offset, _GRID / self.scale)
+        light = np.empty((1, *counts.shape)[-3:], np.float32)
+        if counts.dtype != np.uint16:  # what cameras give is read as it is
+            with np.errstate(over="ignore"):
+                light[:] = counts
+            counts = light
+        values = np.ascontiguousarray(counts).reshape(-1)
+        values.flags.writeable = False  # as a mapped file is: one compiled kernel then serves both
+        _rescale(values, float(self.offset), _GRID / self.scale, light.reshape(-1))
         return light
 
 
@@ -61,65 +65,87 @@ def make_scene(
 ) -> Scene:
     """Spots are from `sigma` to `size` wide. `still` is the part of the light that is known to be background."""
     depth, rows, columns = light.shape
+    light, tile = np.ascontiguousarray(light), tile_for(size)
     residual, variance, levels = np.empty((3, depth, rows, columns + LANES), np.float32)
-    still = np.zeros_like(light) if still is None else still
+    noise, no_row = np.float32(camera[:3]), np.zeros((1, columns), np.float32)
     for k in range(depth):
-        planes = residual[k], variance[k], levels[k]
-        _flatten(light[k], still[k], camera, tile_for(size), np.exp(-0.5 / sigma**2), *planes)
+        if still is None:
+            moving, under = light[k], np.zeros((-(-rows // tile), -(-columns // tile)), np.float32)
+        else:
+            moving, under = light[k] - still[k], tile_means(still[k], tile)
+        tiles, planes = background(moving, under, *noise, tile), (residual[k], variance[k], levels[k])
+        _flatten(
+            light[k], no_row if still is None else still[k], *tiles, tile, camera, np.exp(-0.5 / sigma**2), *planes
+        )
     return Scene(residual, variance, levels, left, top, camera.gain)
 
 
 @inner
-def _rescale(values: np.ndarray, offset: float, factor: float) -> None:
+def _rescale(values: np.ndarray, offset: float, factor: float, lights: np.ndarray) -> None:
     for i in range(len(values)):
         light = np.rint((values[i] - offset) * factor) / _GRID
-        values[i] = light if abs(light) < 1e9 else np.nan
+        lights[i] = light if abs(light) < 1e9 else np.nan
 
 
 @kernel
 def _flatten(
-    image: np.ndarray,
-    still: np.ndarray,
-    camera: Camera,
-    tile: int,
-    neighbour: float,
-    residual: np.ndarray,
-    variance: np.ndarray,
-    levels: np.ndarray,
-) -> None:
+    image: np.ndarray, still: np.ndarray, tiles: np.ndarray, clutter: np.ndarray, tile: int, camera: Camera,
+    neighbour: float, residual: np.ndarray, variance: np.ndarray, levels: np.ndarray,
+) -> None:  # fmt: skip
+    """A row at a time, while it is in the fastest cache. A `still` of one row stands for all."""
     rows, columns = image.shape
-    base, gain, floor = np.float32(camera.variance), np.float32(camera.gain), np.float32(camera.floor)
-    tiles, clutter = background(image - still, still, base, gain, floor, tile)
-    enlarge(tiles, tile, levels)
-    enlarge(clutter, tile, variance)
-    ceiling, zero = np.float32(camera.ceiling), np.float32(0)
-    for j in range(rows):
-        line, under, rest, noise, ground = image[j], still[j], residual[j], variance[j], levels[j]
-        for i in range(columns):
-            level = ground[i] = ground[i] + under[i]
-            excess = line[i] - level
-            known = abs(excess) < np.float32(1e9)  # not NaN or infinite
-            noise[i] = max(noise[i], ONE) * max(base + gain * level, floor)
-            loose = noise[i] + np.float32(_SATURATED) * excess * excess if line[i] >= ceiling else noise[i]
-            rest[i], noise[i] = (excess, loose) if known else (zero, MISSING)
-        for i in range(columns, columns + LANES):
-            rest[i], noise[i] = zero, MISSING
-    _drop_spikes(residual, variance, camera.gain, neighbour)
+    tiles, clutter = widened(tiles, tile, columns), widened(clutter, tile, columns)
+    for j in range(rows + 1):
+        if j < rows:
+            first, second, share = between(j, tile, len(tiles))
+            _flatten_row(
+                image[j], still[min(j, len(still) - 1)], tiles, clutter, first, second, share, camera,
+                residual[j], variance[j], levels[j],
+            )  # fmt: skip
+        if j:
+            _drop_spikes(residual, variance, j - 1, camera.gain, neighbour)
 
 
-@part
-def _drop_spikes(residual: np.ndarray, variance: np.ndarray, gain: float, neighbour: float) -> None:
-    """Mark hot pixels and cosmic rays as missing. Next to a spot's top, a pixel has `neighbour` of its height."""
+@inline
+def _blend(rows: np.ndarray, first: int, second: int, share: float, i: int) -> Lanes:
+    return load(rows, (first, i)) + share * (load(rows, (second, i)) - load(rows, (first, i)))
+
+
+@inner
+def _flatten_row(
+    line: np.ndarray, still: np.ndarray, tiles: np.ndarray, clutter: np.ndarray, first: int, second: int, share: float,
+    camera: Camera, rest: np.ndarray, noise: np.ndarray, ground: np.ndarray,
+) -> None:  # fmt: skip
+    whole = len(line) - len(line) % LANES
+    for i in range(whole, len(line)):  # lanes would read past the end of the picture, but these have room
+        rest[i], ground[i] = line[i], still[i]
+    for i in range(0, len(line), LANES):
+        light, under = load(line if i < whole else rest, (i,)), load(still if i < whole else ground, (i,))
+        level = _blend(tiles, first, second, share, i) + under
+        excess, usual = light - level, at_least(camera.variance + camera.gain * level, camera.floor)
+        usual *= at_least(_blend(clutter, first, second, share, i), 1)
+        variance = if_below(light, camera.ceiling, usual, usual + _SATURATED * excess * excess)
+        store(ground, (i,), level)
+        store(rest, (i,), if_below(excess * excess, 1e18, excess, 0))  # not NaN or infinite
+        store(noise, (i,), if_below(excess * excess, 1e18, variance, MISSING))
+    store(ground, (len(line),), zeros())
+    store(rest, (len(line),), zeros())
+    store(noise, (len(line),), zeros() + MISSING)
+
+
+@inner
+def _drop_spikes(residual: np.ndarray, variance: np.ndarray, j: int, gain: float, neighbour: float) -> None:
+    """Mark a row's hot pixels and cosmic rays as missing. Next to a spot's top, a pixel has `neighbour` of its height."""
     rows, columns = len(residual), residual.shape[1] - LANES
-    limit = np.float32(_SPIKE**2)
-    for j in range(rows):
-        line, noise, suspects = residual[j], variance[j], 0
-        for i in range(columns):
-            suspects += line[i] * abs(line[i]) > limit * noise[i]
-        for i in range(columns if suspects else 0):
+    limit, line, noise = np.float32(_SPIKE**2), residual[j], variance[j]
+    above, below = residual[mirror(j - 1, rows)], residual[mirror(j + 1, rows)]
+    for start in range(0, columns, LANES):
+        light = at_least(load(line, (start,)), 0)
+        if not any_above(light * light, limit * load(noise, (start,))):
+            continue
+        for i in range(start, min(start + LANES, columns)):
             if line[i] * abs(line[i]) > limit * noise[i]:
-                above, below = residual[mirror(j - 1, rows), i], residual[mirror(j + 1, rows), i]
-                around = max(above + below + line[mirror(i - 1, columns)] + line[mirror(i + 1, columns)], 0) / 4
+                around = max(above[i] + below[i] + line[mirror(i - 1, columns)] + line[mirror(i + 1, columns)], 0) / 4
                 excess = line[i] - _SHARPEST * around / neighbour**2
                 if excess > 0 and excess**2 > _SPIKE_LEFT * limit * (noise[i] + gain * around / neighbour):
                     line[i], noise[i] = 0, MISSING

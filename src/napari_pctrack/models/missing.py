@@ -20,7 +20,10 @@ def find_fill(frames: np.ndarray) -> float | None:
 
 def _is_fill(images: np.ndarray, value: float) -> bool:
     equal = images == value
-    if equal.sum() < _RUN * len(images):
+    if np.count_nonzero(equal) < _RUN * len(images):
+        return False
+    in_threes = equal[..., 2:] & equal[..., 1:-1] & equal[..., :-2], equal[:, 2:] & equal[:, 1:-1] & equal[:, :-2]
+    if sum(map(np.count_nonzero, in_threes)) < 0.25 * np.count_nonzero(equal):  # a quick way to the next refusal
         return False
     along, down, patch = (ndimage.minimum_filter(equal, (1, *size)) for size in ((1, _RUN), (_RUN, 1), _PATCH))
     if (along | down | _grown(patch)).sum() < 0.5 * equal.sum():

@@ -12,7 +12,7 @@ import numpy as np
 from napari_pctrack.filtering.random import Key, fill_antithetic, stream, uniform
 from napari_pctrack.filtering.weights import moments
 from napari_pctrack.kernels.elementary import HALF, ONE, exp
-from napari_pctrack.kernels.jit import inline, inner, part
+from napari_pctrack.kernels.jit import inline, inner
 from napari_pctrack.kernels.records import Float64, Record, Vector64
 from napari_pctrack.kernels.sums import add_up, dot
 
@@ -42,7 +42,7 @@ def mean_square_step(motion: Motion) -> float:
     return total
 
 
-@part
+@inner
 def aim(cloud: np.ndarray, first: int, stop: int, motion: Motion, key: Key, spreads: np.ndarray) -> None:
     """Draw these particles' next modes. A step becomes the expected one, and `spreads` their deviations about it."""
     axes, modes, spreads = len(cloud) // 2 - 1, cloud[MODE, first:stop], spreads[: stop - first]
@@ -66,7 +66,7 @@ def aim(cloud: np.ndarray, first: int, stop: int, motion: Motion, key: Key, spre
         spreads[i] = abs(spreads[i])
 
 
-@part
+@inner
 def move(
     cloud: np.ndarray, first: int, stop: int, spreads: np.ndarray, stretch: np.ndarray, key: Key, draws: np.ndarray,
     guided: int, peak: np.ndarray, peak_variance: np.ndarray,
@@ -91,7 +91,7 @@ def move(
             positions[i] += steps[i]
 
 
-@part
+@inner
 def look_ahead(
     cloud: np.ndarray,
     spreads: np.ndarray,

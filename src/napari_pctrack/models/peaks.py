@@ -2,56 +2,72 @@
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import kernel, part
-from napari_pctrack.kernels.lanes import LANES
+from napari_pctrack.kernels.jit import inner, kernel
+from napari_pctrack.kernels.lanes import LANES, any_above, load
+from napari_pctrack.kernels.sums import add_up, dot
 from napari_pctrack.models.blur import bell_taps, blur, mirror
 from napari_pctrack.models.spot import Scene
 
 _ROUNDNESS = 0.2  # the least curvature of a peak, as a share of a spot's. Edges and ridges are flat one way.
+_FIRST_ROOM = 2000  # peaks: more than most frames have
 
 
 @kernel
 def matched_filter(scene: Scene, sigma: np.ndarray) -> np.ndarray:
     """How many standard deviations of a spot each pixel's surroundings hold: (Z, Y, X + LANES)."""
-    depth = len(scene.residual)
+    depth, rows, columns = scene.residual.shape
     across, along = bell_taps(sigma[0]), bell_taps(sigma[2] if depth > 1 else 0.1)
-    scale = (2 * across.sum() - 1) ** 2 / (2 * (across**2).sum() - 1)
-    response, whitened = np.empty_like(scene.residual), np.empty_like(scene.residual[0])
+    scale = (2 * add_up(across) - 1) ** 2 / (2 * dot(across, across) - 1)
+    response, whitened = np.empty(scene.residual.shape, np.float32), np.empty((rows, columns), np.float32)
     for k in range(depth):
         first, last, energy = max(k - len(along) + 1, 0), min(k + len(along), depth), 0.0
         for other in range(first, last):
             energy += along[abs(other - k)] ** 2
-        values = whitened.reshape(-1)
         for other in range(first, last):
-            residual, variance = scene.residual[other].reshape(-1), scene.variance[other].reshape(-1)
             tap = np.float32(along[abs(other - k)] * scale / np.sqrt(energy))
-            for i in range(len(values)):
-                values[i] = (values[i] if other > first else np.float32(0)) + tap * residual[i] / np.sqrt(variance[i])
-        source, target = blur(whitened, sigma[0]).reshape(-1), response[k].reshape(-1)
-        for i in range(len(source)):
-            target[i] = source[i]
+            _add_whitened(scene.residual[other], scene.variance[other], tap, other > first, whitened)
+        blurred = blur(whitened, sigma[0])
+        if depth == 1:
+            return blurred.reshape(1, rows, columns)
+        for j in range(rows):
+            for i in range(columns):
+                response[k, j, i] = blurred[j, i]
     return response
 
 
+@inner
+def _add_whitened(residual: np.ndarray, variance: np.ndarray, tap: float, begun: bool, sums: np.ndarray) -> None:
+    for j in range(len(sums)):
+        for i in range(sums.shape[1]):
+            sums[j, i] = (sums[j, i] if begun else np.float32(0)) + tap * residual[j, i] / np.sqrt(variance[j, i])
+
+
 @kernel
-def find_peaks(response: np.ndarray, sigma: float, threshold: float) -> list[tuple[float, float, float, float, float]]:
-    """(response, roundness, x, y, z) of each round local maximum above the threshold."""
+def find_peaks(response: np.ndarray, sigma: float, threshold: float) -> np.ndarray:
+    """Rows (response, roundness, x, y, z) of each round local maximum above the threshold."""
     depth, rows, columns = response.shape
-    peaks, floor = [(0.0, 0.0, 0.0, 0.0, 0.0) for _ in range(0)], np.float32(threshold)
-    for k in range(depth):
-        for j in range(rows):
-            line, above = response[k, j], 0
-            for i in range(columns - LANES):
-                above += line[i] > floor
-            for i in range(columns - LANES if above else 0):
-                if line[i] > floor and _is_highest(response, k, j, i):
+    floor, count = np.float32(threshold), _FIRST_ROOM
+    while True:  # once more, if there was too little room
+        peaks, count = np.empty((count, 5), np.float64), 0
+        for line in range(depth * rows):
+            k, j = line // rows, line % rows
+            for start in range(0, columns - LANES, LANES):
+                if not any_above(load(response, (k, j, start)), floor):
+                    continue
+                for i in range(start, min(start + LANES, columns - LANES)):
+                    if not (response[k, j, i] > floor and _is_highest(response, k, j, i)):
+                        continue
                     roundness = _roundness(response[k], j, i, sigma)
                     if roundness > _ROUNDNESS:
-                        peaks.append((np.float64(line[i]), roundness, float(i), float(j), float(k)))
-    return peaks
+                        if count < len(peaks):
+                            peak = peaks[count]
+                            peak[0], peak[1], peak[2], peak[3], peak[4] = response[k, j, i], roundness, i, j, k
+                        count += 1
+        if count <= len(peaks):
+            return peaks[:count]
 
 
-@part
+@inner
 def _is_highest(response: np.ndarray, k: int, j: int, i: int) -> bool:
     depth, rows, columns = response.shape
     for z in range(max(k - 1, 0), min(k + 2, depth)):
@@ -64,7 +80,7 @@ def _is_highest(response: np.ndarray, k: int, j: int, i: int) -> bool:
     return True
 
 
-@part
+@inner
 def _roundness(plane: np.ndarray, j: int, i: int, sigma: float) -> float:
     rows, columns = plane.shape
     span = max(int(sigma), 1)

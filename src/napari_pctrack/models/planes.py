@@ -1,14 +1,17 @@
 """Small helpers for whole pictures, outside the kernels."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from napari_pctrack.models.background import tile_means
 from napari_pctrack.models.blur import bell_taps
 
 
+@lru_cache
 def blurred_noise(sigma: float) -> float:
     """The share of white noise's variance that a blur leaves."""
-    taps = bell_taps(sigma).astype(float)
+    taps = bell_taps(float(sigma)).astype(float)
     return float((2 * (taps**2).sum() - 1) / (2 * taps.sum() - 1) ** 2) ** 2
 
 

@@ -7,15 +7,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_pctrack.kernels.elementary import HALF, ONE, exp, log
+from napari_pctrack.kernels.elementary import HALF, ONE, coefficients, exp, log
 from napari_pctrack.kernels.jit import inline, inner
-from napari_pctrack.kernels.lanes import LANES, Lanes, at_least, load, ramp, store, total, zeros
+from napari_pctrack.kernels.lanes import (
+    LANES,
+    Lanes,
+    any_above,
+    at_least,
+    if_below,
+    load,
+    polynomial,
+    ramp,
+    store,
+    total,
+    zeros,
+)
 from napari_pctrack.models.shape import Shape, Triple, bounds, falloff, is_bell, own_axes, profile, steepness_of
 
 MISSING = np.float32(1e12)  # the variance of a pixel that says nothing
 _FLANK = 0.4  # the share of its height that a spot has where its slope says most about its position
 # A spot is cut off at this fraction of the noise, and between these fractions of its height: time against bias.
 _BELOW_NOISE, _EARLIEST_CUT, _LATEST_CUT = 8, 30.0, 1e4
+_SERIES_UP_TO = 0.7  # a spot then has under five times the background's variance
+_ATANH = coefficients(lambda z2: (np.arctanh(np.sqrt(z2)) / np.sqrt(z2) - 1) / z2, 4, 0, _SERIES_UP_TO**2)
 
 
 class Scene(NamedTuple):
@@ -95,13 +109,14 @@ def _poisson_terms(residual: Lanes, variance: Lanes, light: Lanes, gain: Any) ->
     """The log of the likelihood with `light` over that without, for Poisson counts shifted to carry the read noise.
 
     It is (residual / gain + variance / gain²) * log(1 + gain * light / variance) - light / gain,
-    arranged to hold also as the gain goes to 0, and for missing pixels.
+    arranged to hold also as the gain goes to 0, and for missing pixels. That log is 2 * atanh(z).
     """
-    relative = light / variance
-    growth = ONE + at_least(relative * gain, 1e-3)
-    inverse = ONE / (growth - ONE)
-    ratio = log(growth) * inverse
-    return relative * (residual * ratio - light * (ONE - ratio) * inverse)
+    whitened = light / (variance + variance + light * gain)
+    z = whitened * gain
+    excess = z * polynomial(z * z, _ATANH)  # (atanh(z) - z) / z²
+    if any_above(z, _SERIES_UP_TO):
+        excess = if_below(z, _SERIES_UP_TO, excess, (HALF * log(ONE + light * gain / variance) - z) / (z * z))
+    return whitened * ((residual + residual) * (ONE + excess * z) - light * (ONE - excess * (ONE - z)))
 
 
 @inner

@@ -1,15 +1,18 @@
 """What stays the same over some frames and is no spot: shading, texture, filaments, the camera's own pattern."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy.spatial import cKDTree
 
+from napari_pctrack.kernels.jit import inline, inner
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.camera import Camera, make_scene
 from napari_pctrack.models.peaks import find_peaks
 from napari_pctrack.models.planes import blurred_noise
+from napari_pctrack.models.ridges import UNEVEN, prominences, ridges_of
 from napari_pctrack.models.spot import MISSING, Scene
 
 GROUP = 5  # frames in a median: it drops a spot that covers a pixel in two of them
@@ -17,11 +20,6 @@ _MEDIAN_VARIANCE = 0.287  # of a median of five, over that of one value
 _STANDS_OUT = 4.0  # standard deviations of the picture's own dips, below which no peak in it is a spot
 _RIDGE_STANDS_OUT = 3.0  # likewise of its noise, for a ridge
 _RIDGE_BLUR = 0.7  # px: quiets single pixels, and hardly widens a filament
-_RIDGE_TAPS = 3.0, 4.5  # spot sizes to each side: a spot has ended there, and a filament has not yet curved away
-_DIRECTIONS = 12  # of a ridge, so that the far taps miss its crest by less than a spot's width
-_LOPSIDED = 1.5  # a ridge may be this much higher than on its lower side; beyond that, the other is a neighbour's light
-_RINGS = 2.5, 4.0, 5.5  # spot sizes
-_UNEVEN = 1.4  # times its height nearby, which a filament reaches where it bends or branches
 _FALSE_SHARE = 0.02  # of the peaks, that dips may match
 _VISITOR = 2.5  # standard deviations from which a passing spot's mark is removed: a mistake costs only a little noise
 _NEARBY, _NETWORK_REACH = 12, 35  # peaks on filaments, and the spot sizes within which so many make a network
@@ -39,17 +37,19 @@ def still_picture(lights: Sequence[np.ndarray], camera: Camera, sigma: float, si
 
     Spots are from `sigma` to `size` wide, and usually this `height`.
     """
-    groups = len(lights) // GROUP
-    usual = np.mean([_median_of_five(*lights[first::groups][:GROUP]) for first in range(groups)], axis=0)
+    groups, usual = len(lights) // GROUP, np.zeros(lights[0].shape, np.float32)
+    for first in range(groups):
+        _add_medians(*(light.ravel() for light in lights[first::groups][:GROUP]), usual.reshape(-1))
+    usual /= groups
     if groups > 1:
-        moments = np.array([np.mean(lights[GROUP * group :][:GROUP], axis=0) for group in range(groups)])
+        moments = np.array([reduce(np.add, lights[GROUP * group :][:GROUP]) / GROUP for group in range(groups)])
         usual = np.array([_no_visitors(plane, moments[:, z], camera, sigma, size) for z, plane in enumerate(usual)])
     quieter = _MEDIAN_VARIANCE / groups
     camera = Camera(quieter * camera.variance, quieter * camera.gain, quieter * camera.floor)
     scene = make_scene(usual, camera, sigma, size)
     detail, variance = _detail(scene), scene.variance[..., :-LANES]
     smooth = usual - detail  # hot pixels too
-    noise = camera.noise(np.nan_to_num(smooth))
+    noise = camera.noise(_or_zero(smooth))
     variance = np.where(variance < MISSING / 2, variance, noise)
     return smooth + np.array(
         [_no_spots(*plane, sigma, size, height) for plane in zip(detail, variance, noise, strict=True)]
@@ -63,6 +63,11 @@ def shows(picture: np.ndarray, camera: Camera, sigma: float, size: float) -> boo
     return any((np.abs(z) > level).mean() > share for level, share in _SHOWS)
 
 
+def _or_zero(light: np.ndarray) -> np.ndarray:
+    """np.nan_to_num, in a fraction of its time."""
+    return np.where(np.isnan(light), np.float32(0), light)
+
+
 def _detail(scene: Scene) -> np.ndarray:
     return np.ascontiguousarray(scene.residual[..., :-LANES])
 
@@ -72,17 +77,32 @@ def _no_visitors(usual: np.ndarray, moments: np.ndarray, camera: Camera, sigma: 
     flat = camera._replace(gain=0.0, ceiling=np.inf)
     changes = _detail(make_scene(moments - usual, flat, sigma, size))  # less flicker and bleaching
     smooth = np.array([blur(change, sigma) for change in changes])
-    lowest, chance = smooth.min(axis=0), np.sqrt(camera.noise(np.nan_to_num(usual)) * blurred_noise(sigma) / GROUP)
-    peaks, heights = _prominences(-lowest - chance, chance, size)
-    away = smooth < lowest + _STANDS_OUT * chance
-    without = (changes * away).sum(axis=0) / away.sum(axis=0, dtype=np.float32)
-    return usual + _discs(peaks[heights > _VISITOR], usual.shape, size) * without
+    lowest, chance = smooth.min(axis=0), np.sqrt(camera.noise(_or_zero(usual)) * blurred_noise(sigma) / GROUP)
+    peaks, heights = prominences(-lowest - chance, chance, size, _VISITOR)
+    marked, usual = np.flatnonzero(_discs(peaks[heights > _VISITOR], usual.shape, size)), usual.copy()
+    smooth, changes = (each.reshape(len(moments), -1).take(marked, axis=1) for each in (smooth, changes))
+    away = smooth < lowest.take(marked) + _STANDS_OUT * chance.take(marked)
+    usual.reshape(-1)[marked] += (changes * away).sum(axis=0) / away.sum(axis=0, dtype=np.float32)
+    return usual
 
 
-def _median_of_five(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, e: np.ndarray) -> np.ndarray:
-    """Missing only where all are."""
-    low, high = np.fmax(np.fmin(a, b), np.fmin(c, d)), np.fmin(np.fmax(a, b), np.fmax(c, d))
-    return np.fmax(np.fmin(low, high), np.fmin(np.fmax(low, high), e))
+@inner
+def _add_medians(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, e: np.ndarray, sums: np.ndarray) -> None:
+    """Missing only where all five are."""
+    for i in range(len(sums)):
+        low = _greater(_lesser(a[i], b[i]), _lesser(c[i], d[i]))
+        high = _lesser(_greater(a[i], b[i]), _greater(c[i], d[i]))
+        sums[i] += _greater(_lesser(low, high), _lesser(_greater(low, high), e[i]))
+
+
+@inline
+def _lesser(a: float, b: float) -> float:
+    return a if (a < b) | (b != b) else b
+
+
+@inline
+def _greater(a: float, b: float) -> float:
+    return a if (a > b) | (b != b) else b
 
 
 def _no_spots(
@@ -102,7 +122,7 @@ def _no_spots(
 def _still_spots(detail: np.ndarray, variance: np.ndarray, sigma: float, size: float) -> np.ndarray:
     """The peaks (y, x) that rise above all around them, and further than the dips sink."""
     smooth, chance = blur(detail, sigma), np.sqrt(variance * blurred_noise(sigma))
-    (peaks, heights), (_, depths) = _prominences(smooth, chance, size), _prominences(-smooth, chance, size)
+    (peaks, heights), (_, depths) = (prominences(each, chance, size, _VISITOR) for each in (smooth, -smooth))
     deepest = np.sort(np.append(depths, _STANDS_OUT))[::-1]
     least = max(deepest[min(int(_FALSE_SHARE * len(heights)), len(depths))], _STANDS_OUT)
     inside = ((peaks > 0) & (peaks < np.array(detail.shape) - 1)).all(axis=1)  # else it may be the foot of anything
@@ -112,33 +132,19 @@ def _still_spots(detail: np.ndarray, variance: np.ndarray, sigma: float, size: f
     # A network's loops and ends are peaks too, but no higher than the network around them.
     distances, nearby = cKDTree(structure).query(spots, _NEARBY)
     network = np.quantile(smooth[tuple(structure.T)][nearby], _NETWORK_TOP, axis=1) if len(spots) else 0
-    return spots[(smooth[tuple(spots.T)] > _UNEVEN * network) | (distances[:, -1] > _NETWORK_REACH * size)]
+    return spots[(smooth[tuple(spots.T)] > UNEVEN * network) | (distances[:, -1] > _NETWORK_REACH * size)]
 
 
 def _like_usual(detail: np.ndarray, sigma: float, height: float) -> np.ndarray:
     """The peaks (y, x) that are nearly as sharp as a usual spot. In a crowd nothing is prominent, and dips are deep."""
     least = _NEARLY * height
     response = np.pad(2 * blur(detail, sigma), ((0, 0), (0, LANES)))[None]  # the blur halves a spot's height
-    found = (np.array(find_peaks(sign * response, sigma, least)).reshape(-1, 5) for sign in (1, -1))
+    found = (find_peaks(sign * response, sigma, least) for sign in (1, -1))
     peaks, dips = (each[np.argsort(-each[:, 0] * each[:, 1])] for each in found)
     sharpness = peaks[:, 0] * peaks[:, 1]
     as_sharp = np.searchsorted(-dips[:, 0] * dips[:, 1], -sharpness)
     fair = (sharpness > least) & (as_sharp <= _GRAIN * np.arange(1, len(peaks) + 1))
     return peaks[: np.flatnonzero(fair).max(initial=-1) + 1, [3, 2]].astype(int)
-
-
-def _prominences(smooth: np.ndarray, chance: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Peaks (y, x), and by how many standard deviations each tops the lowest of some rings around it.
-
-    A filament crosses every ring, however it bends. A neighbour lies on only one.
-    """
-    padded, rows, columns = np.pad(smooth, 1, constant_values=-np.inf), *smooth.shape
-    y, x = np.nonzero(smooth > _VISITOR * chance)
-    top = np.logical_and.reduce([smooth[y, x] >= padded[y + j, x + i] for j, i in np.ndindex(3, 3)])
-    y, x, turns = y[top], x[top], np.linspace(0, 2 * np.pi, 2 * _DIRECTIONS, endpoint=False)
-    dy, dx = (np.rint(size * np.outer(_RINGS, side(turns))).astype(int)[..., None] for side in (np.sin, np.cos))
-    around = padded[(y + dy + 1).clip(0, rows + 1), (x + dx + 1).clip(0, columns + 1)].max(axis=1).min(axis=0)
-    return np.column_stack([y, x]), (smooth[y, x] - _UNEVEN * np.maximum(around, 0)) / chance[y, x]
 
 
 def _discs(centres: np.ndarray, shape: tuple[int, ...], size: float) -> np.ndarray:
@@ -147,18 +153,3 @@ def _discs(centres: np.ndarray, shape: tuple[int, ...], size: float) -> np.ndarr
     offsets = np.argwhere(np.hypot(*np.indices((2 * int(radius) + 1,) * 2) - int(radius)) <= radius) - int(radius)
     mask[tuple((centres[:, None] + offsets).clip(0, np.array(shape) - 1).reshape(-1, 2).T)] = True
     return mask
-
-
-def ridges_of(image: np.ndarray, size: float) -> np.ndarray:
-    """How much of each pixel's height goes on to both sides, in the best direction."""
-    (rows, columns), margin = image.shape, int(_RIDGE_TAPS[-1] * size) + 1
-    padded, best = np.pad(image, margin, "edge"), np.zeros_like(image)
-
-    def side(angle: float) -> np.ndarray:
-        starts = np.rint(margin + size * np.outer(_RIDGE_TAPS, (np.sin(angle), np.cos(angle)))).astype(int)
-        return np.minimum(*(padded[top : top + rows, left : left + columns] for top, left in starts))
-
-    for angle in np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS:
-        one, other = side(angle), side(angle + np.pi)
-        np.maximum(best, np.minimum(0.5 * (one + other), _LOPSIDED * np.minimum(one, other)), out=best)
-    return np.minimum(best, image)

@@ -113,7 +113,7 @@ class Tracker:
 
         if not self._learned:
             yield Progress("Measuring the movie", 0.0, nothing_yet)
-            steps = learn(self.movie, self._frames, self._box(), self._asked)
+            steps = learn(self.movie, self._frames, self._box(), self._asked, self._asked.threads or usable_cores())
             try:
                 while True:
                     yield Progress("Measuring the movie", next(steps), nothing_yet)

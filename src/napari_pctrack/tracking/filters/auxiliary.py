@@ -10,7 +10,7 @@ from napari_pctrack.filtering.random import Key, stream
 from napari_pctrack.filtering.resampling import inherit
 from napari_pctrack.filtering.weights import normalise
 from napari_pctrack.kernels.elementary import exp, log, within
-from napari_pctrack.kernels.jit import inline, part
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.models.motion import WEIGHT, look_ahead, move
 from napari_pctrack.models.spot import Scene, flank_information, reach_for, slopes, triple
 from napari_pctrack.tracking.filters.light import height_variance, shape_of
@@ -41,18 +41,26 @@ _NEWTON_STEPS = 6  # at most: enough to come in from the edge of a coarse bin
 _LONGEST_SHIFT = 0.6  # widths in one such step; beyond that a bell is no parabola
 _DAMPING = 0.3  # of the prior's information, so that a flat likelihood gives no wild step
 _WIDER, _UNFINISHED = 1.5, 0.25  # the aim's variance: times the peak's, as a proposal must be, and of the last shift²
+_AS_EXPECTED = 9.5  # the sum of squares that four normal errors stay below nineteen times in twenty
 _FAINTEST = 0.3  # of its level: a height to which a spot may sink during the climb, and still give a slope
 
 
-@part
+@inner
+def _information(spot: Filter, scene: Scene, model: Model) -> float:
+    """Of its position, in widths."""
+    width, information = shape_of(spot, model).width, flank_information(np.float64(spot.level), scene.gain)
+    for axis in range(model.axes):
+        information *= np.sqrt(np.pi) * width[axis]
+    return information
+
+
+@inner
 def choose_bin_size(spot: Filter, scene: Scene, model: Model, scratch: Scratch) -> bool:
     """Bins as wide as the posterior will be. Says whether that is too narrow for enough particles to hit it."""
     width, expected, size = shape_of(spot, model).width, np.float64(spot.particles), scratch.bin_size
-    information = flank_information(spot.level, scene.gain)
+    information = _information(spot, scene, model)
     for axis in range(model.axes):
-        information *= np.sqrt(np.pi) * width[axis]
-    for axis in range(model.axes):
-        size[axis] = (information / width[axis] ** 2 + 1 / spot.prior_variance[axis]) ** -0.5
+        size[axis] = 1 / np.sqrt(information / width[axis] ** 2 + 1 / spot.prior_variance[axis])
         expected *= size[axis] / np.sqrt(spot.prior_variance[axis])
     scarce = bool(expected < ENOUGH)
     for axis in range(model.axes):
@@ -63,20 +71,26 @@ def choose_bin_size(spot: Filter, scene: Scene, model: Model, scratch: Scratch) 
     return scarce
 
 
-@inline
-def knows_peak(spot: Filter, scarce: bool, model: Model) -> bool:
-    """An earlier turn in this frame has found it, so the first look can be spared."""
-    return bool(model.options.auxiliary) and scarce and spot.evidence > _PLAIN
+@inner
+def knows_peak(spot: Filter, scarce: bool, scene: Scene, model: Model, scratch: Scratch) -> bool:
+    """Whether the first look can be spared: an earlier turn in this frame found the peak, or it is plain from here."""
+    if not (model.options.auxiliary and scarce):
+        return False
+    found = spot.evidence > _PLAIN
+    if not found and _information(spot, scene, model) < 2 * _PLAIN:
+        return False
+    copy(spot.position if found else spot.prior, scratch.peak)
+    if not _find_peak(spot, scene, model, scratch) and not found:
+        return False
+    spot.evidence = max(np.float64(spot.evidence), _PLAIN)
+    return True
 
 
-@part
-def needs_second_look(spot: Filter, count: int, scarce: bool, model: Model, scratch: Scratch) -> bool:
-    """After a first look at `count` dummies, or none. Leaves its evidence in `spot`, its best place in `scratch`."""
+@inner
+def needs_second_look(spot: Filter, count: int, scarce: bool, scene: Scene, model: Model, scratch: Scratch) -> bool:
+    """After a first look at `count` dummies. Leaves its evidence in `spot`, and the peak in `scratch`."""
     if not model.options.auxiliary:
         return False
-    if not count:
-        copy(spot.position, scratch.peak)
-        return True
     mass, factors, best, squares = scratch.bins.mass, scratch.factors, 0, 0.0
     spot.evidence = normalise(mass, scratch.log_likelihoods[:count], factors)
     for b in range(count):
@@ -86,18 +100,20 @@ def needs_second_look(spot: Filter, count: int, scarce: bool, model: Model, scra
     for axis in range(3):
         scratch.peak[axis] = scratch.bins.dummies[axis, best] if axis < model.axes else 0.0
     # If no particle hit the spot, a second look pays only for one that is known to be there.
-    return (scarce or spot.particles / squares < TOO_FEW) and (spot.evidence > _NOTHING_THERE or spot.existence > 0.5)
+    needed = (scarce or spot.particles / squares < TOO_FEW) and (spot.evidence > _NOTHING_THERE or spot.existence > 0.5)
+    if needed:
+        _find_peak(spot, scene, model, scratch)
+    return needed
 
 
-@part
+@inner
 def move_toward_peak(
-    spot: Filter, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Model, scratch: Scratch, key: Key
+    spot: Filter, parents: np.ndarray, cloud: np.ndarray, model: Model, scratch: Scratch, key: Key
 ) -> tuple[float, float]:
     """Resample and move again, with particles that aim at the peak. Some do not, which also bounds the weights.
 
     Returns the share that aim, and the sum of the first-stage weights.
     """
-    _find_peak(spot, scene, model, scratch)
     (rows, size), plain, options = cloud.shape, spot.evidence >= _PLAIN, model.options
     peak, variance, spreads, stretch = scratch.peak, scratch.peak_variance, scratch.spreads, scratch.stretch
     guided = size - max(size // (_ONE_FREE_IN_IF_PLAIN if plain else _ONE_FREE_IN), 1)
@@ -123,7 +139,7 @@ def move_toward_peak(
     return guided / size, first_stage
 
 
-@part
+@inner
 def correct_for_aim(count: int, aimed_share: float, first_stage: float, model: Model, scratch: Scratch) -> None:
     """Each dummy's importance weight: the log of prior over proposal."""
     corrections = scratch.corrections[:count]
@@ -133,9 +149,12 @@ def correct_for_aim(count: int, aimed_share: float, first_stage: float, model: M
         corrections[b] = -log(toward * exp(corrections[b]) + free)
 
 
-@part
-def _find_peak(spot: Filter, scene: Scene, model: Model, scratch: Scratch) -> None:
-    """Climb to the likelihood's peak, and take a bell somewhat wider than that."""
+@inner
+def _find_peak(spot: Filter, scene: Scene, model: Model, scratch: Scratch) -> bool:
+    """Climb to the likelihood's peak, and take a bell somewhat wider than that.
+
+    Says whether it is plainly this spot: near the forecast, and of the height and width that were expected.
+    """
     shape, spread = shape_of(spot, model), height_variance(spot, model)
     height: float = np.float64(spot.level)
     peak = scratch.peak
@@ -152,4 +171,10 @@ def _find_peak(spot: Filter, scene: Scene, model: Model, scratch: Scratch) -> No
         height = max(height, _FAINTEST * spot.level)
         scratch.tally[LIKELIHOODS] += 1
         if moved < 1:  # standard deviation
-            break
+            miss = 0.0
+            for axis in range(model.axes):
+                miss += (peak[axis] - spot.prior[axis]) ** 2 / spot.prior_variance[axis]
+            miss += (height - spot.level) ** 2 / (spread + 1 / fit.height_information)
+            miss += fit.width[0] ** 2 / fit.width_information[0]
+            return miss < _AS_EXPECTED and height**2 * fit.height_information > 2 * _PLAIN
+    return False

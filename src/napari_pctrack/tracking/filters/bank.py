@@ -5,7 +5,7 @@ import numpy as np
 from napari_pctrack.filtering.exchange import NO_EXCHANGE
 from napari_pctrack.kernels.elementary import LARGEST_LOG
 from napari_pctrack.kernels.jit import inline, inner
-from napari_pctrack.kernels.neighbours import nearest, pairs_within
+from napari_pctrack.kernels.neighbours import pairs_within, positions_of
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.motion import cloud_rows, forecast
@@ -24,6 +24,7 @@ from napari_pctrack.tracking.filters.live import FREE, GUIDED, SETTLED, Filter, 
 from napari_pctrack.tracking.filters.roundness import measure_roundness
 from napari_pctrack.tracking.filters.scratch import LAST_BINS, Scratch, make_scratch
 from napari_pctrack.tracking.filters.step import step
+from napari_pctrack.tracking.filters.turns import share_out, turns
 from napari_pctrack.tracking.state.appearance import limit_elongation, limit_width, range_of
 from napari_pctrack.tracking.state.model import Model
 
@@ -70,29 +71,28 @@ class FilterBank:
             self.spots = Filter.join([self.spots, guides])
         self._allot(self.spots)
         _announce(self.spots, scene, self.model)
-        active = self.spots["role"] != SETTLED
-        self._update(active)
-        self._update(active & self._crowded(CROWDED))
+        self._update()
+        self._update(crowding=CROWDED)
 
     def add(self, newborn: np.ndarray) -> None:
         """Start more filters, on light that is still unexplained."""
         if self.model.options.exchange == NO_EXCHANGE:  # no light is explained, so each spot would be born again
-            places = [np.ascontiguousarray(spots["position"]) for spots in (newborn, self.spots)]
-            newborn = np.delete(newborn, pairs_within(places[0], places[1], _SAME_PEAK * self._sigma[0])[:, 0])
+            pairs = pairs_within(positions_of(newborn), positions_of(self.spots), _SAME_PEAK * self._sigma[0])
+            newborn = np.delete(newborn, pairs[:, 0])
         if not len(newborn):
             return
         newborn["source"] = np.arange(self.next_source, self.next_source + len(newborn))
         self.next_source += len(newborn)
         self._allot(newborn)
         self.spots = Filter.join([self.spots, newborn])
-        self._update(np.arange(len(self.spots)) >= len(self.spots) - len(newborn))
+        self._update(first=len(self.spots) - len(newborn))
 
     def end(self) -> np.ndarray:
         """The points seen in this frame. The filters that go on get their forecasts."""
-        self._update((self.spots["role"] != SETTLED) & self._crowded(_VERY_CROWDED))
+        self._update(crowding=_VERY_CROWDED)
+        measure_roundness(self.spots, self._untouched, self.model)
         points = to_points(pick(self.spots, (self.spots["visible"] > 0.5) & (self.spots["evidence"] > _FAINT)))
-        measure_roundness(points, self._untouched, self.model)
-        places = np.ascontiguousarray(self.spots["position"])
+        places = positions_of(self.spots)
         merge_halves(self.spots, pairs_within(places, places, ONE_SPOT * self._longest), self.model)
         alive = np.empty(len(self.spots), bool)
         self._equip(1, 1)
@@ -104,16 +104,9 @@ class FilterBank:
         start, size = self.spots["cloud"][index], self.spots["particles"][index]
         return self._clouds[start * self._rows : (start + size) * self._rows].reshape(self._rows, size)
 
-    def _crowded(self, distance: float) -> np.ndarray:
-        return nearest(np.ascontiguousarray(self.spots["position"]), self._sigma, distance) < distance
-
     def _allot(self, spots: np.ndarray) -> None:
         """Give each a place in the buffer of clouds."""
-        sizes = spots["particles"]
-        sizes[sizes == 0] = self.particles
-        ends = self._used + np.cumsum(np.where(spots["role"] == SETTLED, 0, sizes))
-        spots["cloud"], spots["tick"] = ends - sizes, self._tick
-        self._used = int(ends[-1]) if len(ends) else self._used
+        self._used = _place_clouds(spots, self._used, int(self.particles), int(self._tick))
         if self._used * self._rows > len(self._clouds):
             kept, self._clouds = (
                 self._clouds,
@@ -121,36 +114,28 @@ class FilterBank:
             )
             self._clouds[: len(kept)] = kept
 
-    def _update(self, chosen: np.ndarray) -> None:
-        """One after another, the brightest first, so that each sees what the others have just claimed.
-
-        Strips of the picture are too tall for filters in every second one to touch the same pixels.
-        So those can run at once, and the result does not depend on the number of threads.
-        """
-        indices = np.flatnonzero(chosen)
+    def _update(self, first: int = 0, crowding: float = 0.0) -> None:
+        """The filters from `first` on; given a `crowding`, only those with a neighbour within so many widths."""
+        spots, model = self.spots, self.model
+        indices, ranks, particles, largest = turns(spots, first, crowding, self._sigma, self._strip)
         if not len(indices):
             return
-        spots, model = self.spots, self.model
-        sizes = spots["particles"][indices]
-        threads = int(min(self.threads, sizes.sum() // _WORTH_A_THREAD, len(indices) // _FILTERS_PER_THREAD)) or 1
-        self._equip(threads, int(sizes.max() * self._children))
-        strips = (spots["prior"][indices, 1] // self._strip).astype(int)
-        order = np.lexsort((-(spots["existence"] * spots["level"])[indices], strips, strips % 2))
-        indices, strips = indices[order], strips[order]
+        threads = min(self.threads, particles // _WORTH_A_THREAD, len(indices) // _FILTERS_PER_THREAD) or 1
+        self._equip(threads, largest * self._children)
+        order = ranks.argsort(kind="stable")
+        indices = indices[order]
 
         def run(share: tuple[np.ndarray, Scratch]) -> None:
             _update_each(spots, share[0], self._parents, self._clouds, self._scene, model, share[1])
 
-        if self._coupled or runs_in_chunks(sizes.max(), model):
+        if self._coupled or runs_in_chunks(largest, model):
             for index in indices.tolist():
                 self._update_slowly(index)
         elif threads == 1:
             run((indices, self.scratches[0]))
         else:
-            for phase in (strips % 2 == 0, strips % 2 == 1):
-                in_parallel(
-                    run, list(zip(_share_out(indices[phase], strips[phase], threads), self.scratches, strict=False))
-                )
+            for shares in share_out(indices, ranks[order], threads):
+                in_parallel(run, zip(shares, self.scratches, strict=False))
         for scratch in self.scratches[:threads]:
             self.tally += scratch.tally[:LAST_BINS]
             scratch.tally[:LAST_BINS] = 0
@@ -176,11 +161,13 @@ class FilterBank:
             self.scratches = [make_scratch(int(self.model.axes), particles) for _ in range(threads)]
 
 
-def _share_out(indices: np.ndarray, strips: np.ndarray, threads: int) -> list[np.ndarray]:
-    """Near-equal runs of whole strips."""
-    edges = np.append(np.flatnonzero(np.diff(strips)) + 1, len(indices))
-    wanted = np.arange(1, threads) * len(indices) / threads
-    return np.split(indices, edges[np.abs(edges - wanted[:, None]).argmin(axis=1)])
+@inline
+def _place_clouds(spots: np.ndarray, used: int, particles: int, tick: int) -> int:
+    for spot in spots:
+        spot.particles = spot.particles if spot.particles else particles
+        used += 0 if spot.role == SETTLED else spot.particles
+        spot.cloud, spot.tick = used - spot.particles, tick
+    return used
 
 
 @inner

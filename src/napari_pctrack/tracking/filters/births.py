@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pctrack.kernels.elementary import within
-from napari_pctrack.kernels.jit import inner, kernel
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.models.peaks import find_peaks, matched_filter
 from napari_pctrack.models.spot import Scene, log_ratio, reach_for, slopes, triple
 from napari_pctrack.tracking.filters.light import SHARPEST_TURN, shape_of
@@ -24,25 +24,23 @@ _LEAST_BIRTHS, _MOST_EXISTENCE = 1e-5, 0.1
 
 def find_births(scene: Scene, model: Model, threshold: float) -> np.ndarray:
     """A newborn filter for each peak. Until its first step, `evidence` is how sharply the peak stands out."""
-    return _births(scene, model, threshold, Filter.zeros(0))
-
-
-@kernel
-def _births(scene: Scene, model: Model, threshold: float, like: np.ndarray) -> np.ndarray:
     sigma = model.sigma * np.exp(_LEAD * model.elongation * abs(model.tail))
-    peaks = find_peaks(matched_filter(scene, sigma), sigma[0], threshold)
-    spots = np.zeros(len(peaks), like.dtype)
-    for index, (response, roundness, x, y, z) in enumerate(peaks):
-        spot = spots[index]
-        spot.prior[0], spot.prior[1], spot.prior[2] = x + scene.left, y + scene.top, z
-        spot.evidence = response * roundness
-        fit_newborn(spot, scene, model)
+    peaks = find_peaks(matched_filter(scene, sigma), sigma[0], float(threshold))
+    spots = Filter.zeros(len(peaks))
+    spots["prior"], spots["evidence"] = peaks[:, 2:] + (scene.left, scene.top, 0), peaks[:, 0] * peaks[:, 1]
+    fit_newborn(spots, scene, model)
     return spots
 
 
 @inner
-def fit_newborn(spot: Filter, scene: Scene, model: Model) -> None:
-    """Make a newborn of a spot that has only a rough `prior`: fit its position, height and shape."""
+def fit_newborn(spots: np.ndarray, scene: Scene, model: Model) -> None:
+    """Make newborn of spots that have only a rough `prior`: fit their positions, heights and shapes."""
+    for spot in spots:
+        _fit_one(spot, scene, model)
+
+
+@inner
+def _fit_one(spot: Filter, scene: Scene, model: Model) -> None:
     if model.elongation:
         try_angles(spot, scene, model)
     height, variance = fit_shape(spot, scene, model)

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_pctrack.filtering.weights import moments, normalise, weigh
 from napari_pctrack.kernels.elementary import LARGEST_LOG, within
-from napari_pctrack.kernels.jit import part
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.models.motion import WEIGHT
 from napari_pctrack.models.spot import Scene, reach_for, slopes, sum_of_squares, triple
 from napari_pctrack.tracking.filters.light import SHARPEST_TURN, dark_chance, height_variance, shape_of
@@ -23,7 +23,7 @@ _MOST_EXTRAPOLATION = 1.5  # times the shift from prior to posterior
 _WIDEST_PEAK, _FARTHEST_PEAK = 5, 1.5  # spot widths: its deviation, and its distance from the posterior's mean
 
 
-@part
+@inner
 def estimate(spot: Filter, cloud: np.ndarray, count: int, scene: Scene, model: Model, scratch: Scratch) -> None:
     """Weigh the particles; sum up what the frame says of the spot if it is visible, and then the posterior."""
     mass, logs, factors, size = scratch.bins.mass, scratch.logs[:count], scratch.factors[:count], cloud.shape[1]
@@ -55,7 +55,7 @@ def estimate(spot: Filter, cloud: np.ndarray, count: int, scene: Scene, model: M
         spot.ess = weigh(cloud[WEIGHT], scratch.bins.member, factors)
 
 
-@part
+@inner
 def _estimate_height(spot: Filter, count: int, model: Model, scratch: Scratch) -> None:
     score, information, seen = 0.0, 1e-9, spot.measurement
     for b in range(count):
@@ -65,7 +65,7 @@ def _estimate_height(spot: Filter, count: int, model: Model, scratch: Scratch) -
     spot.height = max(spot.level + score / (information + 1 / height_variance(spot, model)), _FAINTEST * spot.level)
 
 
-@part
+@inner
 def _measure(spot: Filter, count: int, scene: Scene, model: Model, scratch: Scratch) -> None:
     """The Gaussian that turns the prior into the posterior: the frame's own word, for linking and smoothing."""
     height, seen = np.float64(spot.height), spot.measurement

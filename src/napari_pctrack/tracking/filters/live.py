@@ -51,7 +51,6 @@ class Filter(Record):
 def to_points(spots: np.ndarray) -> np.ndarray:
     points = Point.zeros(len(spots))
     copy_shared(spots, points)
-    copy_shared(spots["measurement"], points)
     points["track"] = points["source"]
     return points
 
@@ -60,7 +59,6 @@ def to_filters(points: np.ndarray) -> np.ndarray:
     """Filters that believe what these points say. They have yet to be given a role."""
     spots = Filter.zeros(len(points))
     copy_shared(points, spots)
-    copy_shared(points, spots["measurement"])
     spots["prior_angle"] = spots["angle"]
     return spots
 

@@ -7,7 +7,7 @@ from napari_pctrack.filtering.imh import imh
 from napari_pctrack.filtering.random import Key, stream
 from napari_pctrack.filtering.resampling import IMH, inherit, resample
 from napari_pctrack.filtering.weights import effective_size
-from napari_pctrack.kernels.jit import part
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.models.motion import MODE, UNDECIDED, WEIGHT, aim, move
 from napari_pctrack.tracking.filters.live import FREE, Filter
 from napari_pctrack.tracking.filters.scratch import Scratch, copy, fill
@@ -17,7 +17,7 @@ from napari_pctrack.tracking.state.model import Model, Options
 RESAMPLING, MODES, MOVING, AIMED_ANCESTORS, FREE_ANCESTORS, AIMING, PROPOSING, ACCEPTING, DRAWING, CULLING = range(10)
 
 
-@part
+@inner
 def choose_ancestors(spot: Filter, parents: np.ndarray, size: int, model: Model, scratch: Scratch, key: Key) -> bool:
     """Resample if the weights have degenerated. Says whether it did."""
     if spot.role != FREE:
@@ -28,7 +28,7 @@ def choose_ancestors(spot: Filter, parents: np.ndarray, size: int, model: Model,
     return True
 
 
-@part
+@inner
 def move_particles(
     spot: Filter, parents: np.ndarray, cloud: np.ndarray, resampled: bool, model: Model, scratch: Scratch, key: Key
 ) -> None:
@@ -39,7 +39,7 @@ def move_particles(
         move(cloud, first, stop, spreads, stretch, moving, scratch.draws, 0, scratch.peak, scratch.peak_variance)
 
 
-@part
+@inner
 def prepare(
     spot: Filter, parents: np.ndarray, cloud: np.ndarray, first: int, stop: int, resampled: bool,
     model: Model, scratch: Scratch, key: Key,
@@ -64,7 +64,7 @@ def prepare(
         scratch.stretch[axis] = model.motion.stretch[axis]
 
 
-@part
+@inner
 def draw_ancestors(options: Options, weights: np.ndarray, key: Key, ancestors: np.ndarray) -> None:
     if options.resampler == IMH:
         imh(weights, key, ancestors, options.burn_in, options.chains)

@@ -7,6 +7,7 @@ from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.lanes import LANES, at_most, load, ramp, total, zeros
 from napari_pctrack.models.shape import falloff, own_axes, steepness_of
 from napari_pctrack.models.spot import MISSING, Scene, triple, window
+from napari_pctrack.tracking.filters.live import SETTLED
 from napari_pctrack.tracking.state.appearance import shape_for
 from napari_pctrack.tracking.state.model import Model
 
@@ -16,14 +17,16 @@ _WIDEST = 0.3  # log width: a filter that has spread over a plateau is not judge
 
 
 @inner
-def measure_roundness(points: np.ndarray, scene: Scene, model: Model) -> None:
-    """The least curvature of the blurred picture at each point, over what its spot alone would give; and the slope.
+def measure_roundness(spots: np.ndarray, scene: Scene, model: Model) -> None:
+    """The least curvature of the blurred picture at each spot, over what that alone would give; and the slope.
 
     `scene` has no spot's light taken out. The background is put back, since its own errors can be round.
     """
-    for point in points:
-        shape = shape_for(min(point.width, _WIDEST + model.width_spread), point.elongation, point.angle, model)
-        x, y, z, columns, rows, _ = window(scene, triple(point.position), shape, _REACH)
+    for spot in spots:
+        if spot.role == SETTLED or spot.visible <= 0.5:  # it is known already, or will not be asked for
+            continue
+        shape = shape_for(min(spot.width, _WIDEST + model.width_spread), spot.elongation, spot.angle, model)
+        x, y, z, columns, rows, _ = window(scene, triple(spot.position), shape, _REACH)
         k, steepness = min(max(int(z + 0.5), 0), len(scene.residual) - 1), steepness_of(shape)
         # Sums of 1, the light and the spot's share, each weighed by a bell times 1, u², v² and u * v.
         w = wuu = wvv = wuv = r = ruu = rvv = ruv = s = srr = zeros()
@@ -45,8 +48,8 @@ def measure_roundness(points: np.ndarray, scene: Scene, model: Model) -> None:
             mean = total(r) / total(w)
             along, across = mean * total(wuu) - total(ruu), mean * total(wvv) - total(rvv)
             least = (along + across) / 2 - np.hypot((along - across) / 2, mean * total(wuv) - total(ruv))
-            expected = 0.5 * point.height * (total(s) * total(wuu + wvv) / total(w) - total(srr))
-            point.roundness = least / max(expected, 1e-6)
+            expected = 0.5 * spot.height * (total(s) * total(wuu + wvv) / total(w) - total(srr))
+            spot.measurement.roundness = least / max(expected, 1e-6)
             mean = total(b) / total(w)
             rise = np.hypot(total(bu) - mean * total(wu), total(bv) - mean * total(wv))
-            point.slope = rise / max(0.5 * total(wuu + wvv) * point.height, 1e-6)
+            spot.measurement.slope = rise / max(0.5 * total(wuu + wvv) * spot.height, 1e-6)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pctrack.filtering.bins import BLOCK, Bins, make_bins
-from napari_pctrack.kernels.jit import part
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.lanes import WIDE
 from napari_pctrack.models.motion import cloud_rows
 
@@ -49,13 +49,13 @@ def make_scratch(axes: int, particles: int) -> Scratch:
     )  # type: ignore[call-arg]
 
 
-@part
+@inner
 def fill(values: np.ndarray, value: float | np.float32) -> None:
     for i in range(len(values)):
         values[i] = value
 
 
-@part
+@inner
 def copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(source)):
         target[i] = source[i]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pctrack.filtering.bins import each_alone, group
-from napari_pctrack.kernels.jit import inner, part
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.models.motion import WEIGHT
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.filters.auxiliary import (
@@ -29,15 +29,17 @@ def step(
     """Fill `cloud` from `parents`, which it leaves as they are, and write the estimate into `spot`."""
     key, count = key_for(spot, model), 0
     scarce = choose_bin_size(spot, scene, model, scratch)  # ours: bins that suit this cloud
+    aims = knows_peak(spot, scarce, scene, model, scratch)
 
-    if not knows_peak(spot, scarce, model):
+    if not aims:
         resampled = choose_ancestors(spot, parents, cloud.shape[1], model, scratch, key)  # 1. resample
         move_particles(spot, parents, cloud, resampled, model, scratch, key)  # 2. move
         count = bin_particles(cloud, model, scratch)  # 3. bin
         weigh_dummies(spot, count, scene, model, scratch)  # 4. weigh the dummies
+        aims = needs_second_look(spot, count, scarce, scene, model, scratch)
 
-    if needs_second_look(spot, count, scarce, model, scratch):  # ours: the same four, aimed at the likelihood's peak
-        aimed_share, first_stage = move_toward_peak(spot, parents, cloud, scene, model, scratch, key)
+    if aims:  # ours: the same four, aimed at the likelihood's peak
+        aimed_share, first_stage = move_toward_peak(spot, parents, cloud, model, scratch, key)
         count = bin_particles(cloud, model, scratch)
         weigh_dummies(spot, count, scene, model, scratch)
         correct_for_aim(count, aimed_share, first_stage, model, scratch)
@@ -48,7 +50,7 @@ def step(
     estimate(spot, cloud, count, scene, model, scratch)  # 5. estimate
 
 
-@part
+@inner
 def bin_particles(cloud: np.ndarray, model: Model, scratch: Scratch) -> int:
     """Returns the number of dummies."""
     at, weights, bins, options = cloud[: model.axes], cloud[WEIGHT], scratch.bins, model.options

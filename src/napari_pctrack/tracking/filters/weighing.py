@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_pctrack.filtering.bins import Bins
 from napari_pctrack.kernels.elementary import HALF, log
-from napari_pctrack.kernels.jit import inline, inner, part
+from napari_pctrack.kernels.jit import inline, inner
 from napari_pctrack.models.shape import Triple
 from napari_pctrack.models.spot import Scene, log_ratio, reach_for
 from napari_pctrack.tracking.filters.light import height_variance, shape_of, subtract_light
@@ -17,7 +17,7 @@ _IMPOSSIBLE = -60.0  # a log likelihood ratio that nothing outweighs, and float3
 _OVERHANG = 0.25  # px by which a centre may lie beyond the picture's edge, so that a spot on it is not pushed inward
 
 
-@part
+@inner
 def weigh_dummies(spot: Filter, count: int, scene: Scene, model: Model, scratch: Scratch) -> None:
     shape, level, limit = shape_of(spot, model), np.float64(spot.level), range_of(model)
     reach, spread = reach_for(level), np.float32(height_variance(spot, model))
@@ -35,7 +35,7 @@ def weigh_dummies(spot: Filter, count: int, scene: Scene, model: Model, scratch:
         scratch.log_likelihoods[b] += HALF * (spread * scratch.scores[b] ** 2 / sharpening - log(sharpening))
 
 
-@part
+@inner
 def average_over_neighbours(
     neighbours: np.ndarray, spot: Filter, count: int, scene: Scene, model: Model, scratch: Scratch
 ) -> None:
@@ -83,7 +83,7 @@ def dummy_at(bins: Bins, b: int, axes: int) -> tuple[float, float, float]:
     )
 
 
-@part
+@inner
 def log_bell(points: np.ndarray, centre: np.ndarray, variance: np.ndarray, logs: np.ndarray) -> None:
     fill(logs, np.float32(0))
     for axis in range(len(points)):

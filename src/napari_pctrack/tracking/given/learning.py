@@ -10,7 +10,7 @@ from napari_pctrack.table import axes_of
 from napari_pctrack.tracking.given.spots import errors_of, light_of
 from napari_pctrack.tracking.learning.fitting import fit_births_and_deaths, some_tracks
 from napari_pctrack.tracking.learning.motion_fit import fit_motion
-from napari_pctrack.tracking.linking.links import relink
+from napari_pctrack.tracking.linking.relinking import by_time, relink
 from napari_pctrack.tracking.linking.smoothing import motion_log_likelihoods
 from napari_pctrack.tracking.state.assumptions import first_model
 from napari_pctrack.tracking.state.model import Model
@@ -69,7 +69,9 @@ def first_points(spots: pd.DataFrame, unit: float, settings: Settings) -> tuple[
 
 
 def linked(points: np.ndarray, model: Model, rounds: int = 2) -> np.ndarray:
-    return by_track(relink(points, Periods.of(model), (points["tick"].min(), points["tick"].max()), rounds))
+    points = by_time(points, periods := Periods.of(model))
+    relink(points, periods, (int(points["tick"][0]), int(points["tick"][-1])), rounds)
+    return by_track(points)
 
 
 def learn(points: np.ndarray, model: Model, settings: Settings) -> None:

@@ -1,15 +1,18 @@
 """Blobs of every size in a picture, each judged against the blobs of the other sign around it."""
 
+from functools import reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.spatial import cKDTree
 
 from napari_pctrack.kernels.elementary import HALF
-from napari_pctrack.kernels.jit import kernel
+from napari_pctrack.kernels.jit import inner, kernel
+from napari_pctrack.kernels.lanes import at_least, at_most
+from napari_pctrack.kernels.records import Float64, Record
 from napari_pctrack.models.background import tile_means
-from napari_pctrack.models.blur import blur, mirror
+from napari_pctrack.models.blur import blur
 from napari_pctrack.models.planes import filled
 
 _SCALES = 1.2, 1.7  # px at each binning: steps of √2, the finest above single pixels
@@ -25,87 +28,64 @@ _LEAST_NOISE = 0.12  # half of the curvature that noise of variance 1 has at a s
 _FAINTEST = 3.5  # standard deviations: weaker blobs are not worth listing
 
 
+class Blob(Record):
+    y: Float64
+    x: Float64
+    width: Float64
+    height: Float64
+    dark: Float64  # 0 or 1
+    z: Float64  # how far it stands out, in standard deviations
+
+
 class _Level(NamedTuple):
     scale: float  # px of the picture
     binning: int
     heights: np.ndarray  # (3, Y, X): of a bright and a dark Gaussian with the curvature there, and with the lesser one
 
 
-def find_blobs(image: np.ndarray) -> pd.DataFrame:
-    """A row for each peak over place and scale: y, x, width, height, dark, and `z`, how far it stands out."""
-    levels, rows = _levels(image), [np.empty((0, 6))]
-    for number, level in enumerate(levels):
-        for dark in (False, True):
-            heights, chance = level.heights[int(dark)], _chance(level, not dark)
-            j, i = _peaks(heights, chance, _FAINTEST).T
-            height = heights[j, i]
-            y = (j + _top(heights[j - 1, i], height, heights[j + 1, i]) + 0.5) * level.binning - 0.5
-            x = (i + _top(heights[j, i - 1], height, heights[j, i + 1]) + 0.5) * level.binning - 0.5
-            finer, coarser = (
-                _height_at(levels[other], dark, y, x) if 0 <= other < len(levels) else 0 * height
-                for other in (number - 1, number + 1)
-            )
-            width = level.scale * np.sqrt(2) ** (_top(finer, height, coarser) * (number > 0))
-            z = level.heights[2, j, i] / chance[j // 4, i // 4]  # an object's rim is curved mostly one way
-            found = np.column_stack([y, x, width, height, np.full(len(y), dark), z])
-            rows.append(found[(height >= finer) & (height > coarser) & (z > _FAINTEST)])
-    return pd.DataFrame(np.vstack(rows), columns=["y", "x", "width", "height", "dark", "z"]).astype({"dark": bool})
+def find_blobs(image: np.ndarray) -> np.ndarray:
+    """A Blob for each peak over place and scale."""
+    levels, found = _levels(image), [np.empty((0, len(Blob.fields)))]
+    nothing = _Level(0.0, 0, np.zeros((3, 0, 0), np.float32))
+    for finer, level, coarser in zip([nothing, *levels], levels, [*levels[1:], nothing], strict=False):
+        found += [_blobs(finer, level, coarser, dark, _chance(level, 1 - dark)) for dark in (0, 1)]
+    return np.vstack(found).view(Blob.layout).ravel()
 
 
-def whole_objects(blobs: pd.DataFrame) -> pd.DataFrame:
-    """Of one picture's blobs of one sign, those that are no part of a larger one."""
-    at, width, height = blobs[["y", "x"]].to_numpy(), blobs.width.to_numpy(), blobs.height.to_numpy()
-    inside = cKDTree(at).query_ball_point(at, RADIUS * width) if len(at) else []
-    outer = np.repeat(np.arange(len(at)), [len(each) for each in inside])
-    inner = np.concatenate([[], *inside]).astype(int)
+def is_whole(blobs: np.ndarray) -> np.ndarray:
+    """Whether each of one picture's blobs is no part of a larger one."""
+    at, width, height = np.column_stack([blobs["y"], blobs["x"]]), blobs["width"], blobs["height"]
+    inside = cKDTree(at).query_ball_point(at, RADIUS * width, return_sorted=False) if len(at) else []
+    outer = np.repeat(np.arange(len(at)), np.fromiter(map(len, inside), int))
+    inner = np.fromiter(chain.from_iterable(inside), int)
     parts = inner[(height[outer] > height[inner]) & (width[outer] < _PART * width[inner])]
-    return blobs[~np.isin(np.arange(len(at)), parts)]
-
-
-def _top(before: np.ndarray, here: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Of a parabola through the three, from the middle one."""
-    return ((after - before) / np.maximum(2 * (2 * here - before - after), 1e-9)).clip(-0.5, 0.5)
+    return np.bincount(parts, minlength=len(at)) == 0
 
 
 def _levels(image: np.ndarray) -> list[_Level]:
     image, binning, levels = _clip_to_neighbours(filled(image)), 1, []
     while binning == 1 or (min(image.shape) >= _SMALLEST_IMAGE and binning <= _COARSEST):
         levels += [
-            _Level(np.sqrt(scale**2 + _SAMPLING) * binning, binning, _heights(image, scale)) for scale in _SCALES
+            _Level((scale**2 + _SAMPLING) ** 0.5 * binning, binning, _heights(image, scale)) for scale in _SCALES
         ]
         image, binning = tile_means(image, 2), 2 * binning
     return levels
 
 
-def _chance(level: _Level, dark: bool) -> np.ndarray:
+def _chance(level: _Level, dark: int) -> np.ndarray:
     """For each tile, the standard deviation that the blobs of this sign show."""
-    powers = tile_means(level.heights[int(dark)] ** 2, 4)
+    powers = tile_means(level.heights[dark] ** 2, 4)
     local = _ONE_SIGN * blur(powers, _AROUND / 4)
-    return np.sqrt(np.maximum(local, max(np.median(local), (4 * _LEAST_NOISE / level.scale) ** 2)), dtype=np.float32)
-
-
-def _height_at(level: _Level, dark: bool, y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The highest of the four pixels around each place."""
-    heights = level.heights[int(dark)]
-    j, i = (
-        (np.floor((at + 0.5) / level.binning - 0.5).astype(int) + np.array([[0], [1]])).clip(0, size - 1)
-        for at, size in zip((y, x), heights.shape, strict=True)
+    return np.sqrt(
+        np.maximum(local, max(np.sort(local, axis=None)[local.size // 2], (4 * _LEAST_NOISE / level.scale) ** 2)),
+        dtype=np.float32,
     )
-    return heights[j[:, None], i[None]].max(axis=(0, 1))
 
 
-@kernel
 def _clip_to_neighbours(image: np.ndarray) -> np.ndarray:
-    result, rows = image.copy(), len(image)
-    for j in range(rows):
-        up, down, line = image[mirror(j - 1, rows), 1:], image[mirror(j + 1, rows), 1:], result[j, 1:]
-        left, right = image[j], image[j, 2:]
-        for i in range(len(right)):
-            high, low = (
-                max(max(up[i], down[i]), max(left[i], right[i])),
-                min(min(up[i], down[i]), min(left[i], right[i])),
-            )
-            line[i] = min(max(line[i], low), high)
+    result, rows = image.copy(), np.pad(image[:, 1:-1], ((1, 1), (0, 0)), "reflect")
+    around = rows[:-2], rows[2:], image[:, :-2], image[:, 2:]
+    result[:, 1:-1] = np.minimum(np.maximum(rows[1:-1], reduce(np.minimum, around)), reduce(np.maximum, around))
     return result
 
 
@@ -131,7 +111,7 @@ def _heights(image: np.ndarray, scale: float) -> np.ndarray:
         for i in range(columns - 4):
             xx, yy = b[i] + b[i + 2] - b[i + 1] - b[i + 1], a[i + 1] + c[i + 1] - b[i + 1] - b[i + 1]
             xy = (a[i] + c[i + 2] - a[i + 2] - c[i]) * np.float32(0.25)
-            height = factor * np.sqrt(max(xx * yy - xy * xy, zero))
+            height = factor * np.sqrt(at_least(xx * yy - xy * xy, 0))
             bright[i], dark[i] = (height, zero) if xx < zero else (zero, height)
             lesser = factor * (abs(xx + yy) - np.sqrt((xx - yy) ** 2 + np.float32(4) * xy * xy)) * HALF
             slope = HALF * np.sqrt((b[i + 2] - b[i]) ** 2 + (c[i + 1] - a[i + 1]) ** 2)
@@ -140,16 +120,49 @@ def _heights(image: np.ndarray, scale: float) -> np.ndarray:
 
 
 @kernel
-def _peaks(heights: np.ndarray, chance: np.ndarray, least: float) -> np.ndarray:
-    """Rows (j, i) of the local maxima that exceed `least` times their tile's chance."""
-    peaks, count = np.empty((heights.size // 4 + 1, 2), np.int64), 0
+def _blobs(finer: _Level, level: _Level, coarser: _Level, dark: int, chance: np.ndarray) -> np.ndarray:
+    """Rows with a Blob's fields: the level's local maxima that stand out, and that the levels beside it do not top."""
+    heights, lesser = level.heights[dark], level.heights[2]  # an object's rim is curved mostly one way
+    blobs, count = np.empty((heights.size // 4 + 1, 6), np.float64), 0
     for j in range(1, len(heights) - 1):
-        a, b, c, limits = heights[j - 1], heights[j], heights[j + 1], chance[j // 4]
+        a, b, c, limits = heights[j - 1], heights[j], heights[j + 1], chance[j >> 2]
         for i in range(1, len(b) - 1):
-            if (
-                b[i] > least * limits[i // 4]
-                and b[i] > max(a[i - 1], a[i], a[i + 1], b[i - 1])
-                and b[i] >= max(b[i + 1], c[i - 1], c[i], c[i + 1])
-            ):
-                peaks[count, 0], peaks[count, 1], count = j, i, count + 1
-    return peaks[:count]
+            if at_most(b[i], lesser[j, i]) <= _FAINTEST * limits[i >> 2]:
+                continue
+            if b[i] <= at_least(at_least(a[i - 1], a[i]), at_least(a[i + 1], b[i - 1])):
+                continue
+            if b[i] < at_least(at_least(b[i + 1], c[i - 1]), at_least(c[i], c[i + 1])):
+                continue
+            y = (j + _top(a[i], b[i], c[i]) + 0.5) * level.binning - 0.5
+            x = (i + _top(b[i - 1], b[i], b[i + 1]) + 0.5) * level.binning - 0.5
+            below, above = _height_at(finer, dark, y, x), _height_at(coarser, dark, y, x)
+            if below <= b[i] > above:
+                width = level.scale * 2 ** (0.5 * _top(below, b[i], above)) if finer.binning else level.scale
+                blob, count = blobs[count], count + 1
+                blob[0], blob[1], blob[2], blob[3], blob[4], blob[5] = (
+                    y,
+                    x,
+                    width,
+                    b[i],
+                    dark,
+                    lesser[j, i] / limits[i >> 2],
+                )
+    return blobs[:count]
+
+
+@inner
+def _top(before: float, here: float, after: float) -> float:
+    """Of a parabola through the three, from the middle one."""
+    return at_most(at_least((after - before) / at_least(2 * (2 * here - before - after), 1e-9), -0.5), 0.5)
+
+
+@inner
+def _height_at(level: _Level, dark: int, y: float, x: float) -> float:
+    """The highest of the four pixels around a place."""
+    (_, rows, columns), highest = level.heights.shape, np.float32(0)
+    if level.binning:
+        top, left = int(np.floor((y + 0.5) / level.binning - 0.5)), int(np.floor((x + 0.5) / level.binning - 0.5))
+        for corner in range(4):
+            j, i = min(max(top + corner // 2, 0), rows - 1), min(max(left + corner % 2, 0), columns - 1)
+            highest = at_least(highest, level.heights[dark, j, i])
+    return highest

@@ -65,8 +65,9 @@ def with_jumps(periods: Periods, linked: np.ndarray) -> Periods:
 
 def without_jumps(points: np.ndarray, periods: Periods) -> np.ndarray:
     """With the peaks where they would be had the stage stood still."""
-    points = points.copy()
-    points["peak"] -= periods.models["stage"][periods.number(points["tick"])]
+    if periods.has_jumps:
+        points = points.copy()
+        points["peak"] -= periods.models["stage"][periods.number(points["tick"])]
     return points
 
 
@@ -93,8 +94,9 @@ def with_stalls(periods: Periods, timeline: Timeline, times: tuple[float, ...] |
 def with_own_motions(periods: Periods, points: np.ndarray, last: int, settings: Settings) -> Periods:
     """Give a stretch its own motion where that fits clearly better. Points are good tracks', without jumps."""
     count = min((last + 1) // _PERIOD, len(points) // _FEWEST_POINTS)
+    ticks = points["tick"].copy()
     for first, stop in pairwise(np.linspace(0, last + 1, count + 1).astype(int).tolist() if count > 1 else []):
-        own = some_tracks(pick(points, (points["tick"] >= first) & (points["tick"] < stop)), _MOST_POINTS)
+        own = some_tracks(pick(points, (ticks >= first) & (ticks < stop)), _MOST_POINTS)
         if len(own) < _FEWEST_POINTS / 2:
             continue
         model = periods.at(first).clone()

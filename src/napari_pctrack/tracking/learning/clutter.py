@@ -25,7 +25,7 @@ def excess_noise(scenes: list[Scene], model: Model, camera: Camera, clipped: boo
         response = matched_filter(scene, model.sigma)
         values.append(thin_out(response[..., ::3][_lively(scene, camera)[..., ::3]]))
         if clipped:
-            peaks += [peak[0] for peak in find_peaks(response[len(response) // 2][None], model.sigma[0], _LOW_PEAK)]
+            peaks += find_peaks(response[len(response) // 2][None], model.sigma[0], _LOW_PEAK)[:, 0].tolist()
     low, middle = np.quantile(np.concatenate([*values, [0]]), [0.0668, 0.5])  # 1.5 standard deviations apart
     return float(
         max((middle - low) / 1.5, np.median(peaks) / _USUAL_PEAK if len(peaks) > _FEWEST_PEAKS else 0, 1.0) ** 2

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from napari_pctrack.kernels.jit import kernel
+from napari_pctrack.kernels.neighbours import pairs_within, positions_of
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.learning.motion_fit import fit_motion
 from napari_pctrack.tracking.learning.shapes import ROUND_BELOW
-from napari_pctrack.tracking.linking.scores import distances_from, pairs_in_frames
+from napari_pctrack.tracking.linking.scores import distance_from, frame_end
 from napari_pctrack.tracking.state.appearance import size_of
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.points import by_track, track_bounds
@@ -57,10 +59,30 @@ def some_tracks(points: np.ndarray, most: int) -> np.ndarray:
 
 
 def _alone(points: np.ndarray, model: Model) -> np.ndarray:
-    own, other = pairs_in_frames(points, _ALONE * size_of(model)).T
-    near = distances_from(pick(points, other), points["position"][own], model) < _ALONE
-    near &= points["period"][own] == points["period"][other]
-    return np.bincount(np.append(own[near], other[near]), minlength=len(points)) == 0
+    order, alone = (
+        np.argsort(points["tick"] + (points["period"].astype(np.int64) << 32), kind="stable"),
+        np.empty(len(points), bool),
+    )
+    alone[order] = _clearances(points.take(order), model) >= _ALONE
+    return alone
+
+
+@kernel
+def _clearances(points: np.ndarray, model: Model) -> np.ndarray:
+    """Each point's distance to the next in its frame, in the widths of either, up to _ALONE."""
+    distances, first = np.empty(len(points), np.float64), 0
+    for index in range(len(points)):
+        distances[index] = _ALONE
+    while first < len(points):
+        frame = points[first : frame_end(points, first)]
+        places, least = positions_of(frame), distances[first:]
+        pairs, first = pairs_within(places, places, _ALONE * size_of(model)), first + len(frame)
+        for pair in range(len(pairs)):
+            i, j = pairs[pair, 0], pairs[pair, 1]
+            if i != j:
+                distance = distance_from(frame[i], frame[j], model)
+                least[i], least[j] = min(least[i], distance), min(least[j], distance)
+    return distances
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> float:

@@ -16,6 +16,7 @@ _FEWEST_PIXELS, _SMALLEST_GROUP = 100, 20  # for a line, and for a variance to a
 _FULL_GROUP = 3000  # pixels, beyond which a group weighs no more, or the background alone would set the slope
 _FEWEST_LEVELS = 8  # with fewer, a picture is a drawing, and its steps are no camera's
 _PILE, _PILE_FACTOR = 4, 3  # pixels at the top value, and times those just below, that chance hardly gives
+_RIPPLE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)  # a fourth difference, which leaves white noise its variance
 _LEVEL_BLUR = 0.75  # px: a local mean that the noise of the finest detail hardly enters
 
 
@@ -83,10 +84,9 @@ def _ceiling(lights: np.ndarray) -> float:
 @kernel
 def _ripples(lights: np.ndarray, residuals: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
     """Local mean light, and the finest detail there, which holds the noise and next to nothing of a spot."""
-    taps = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
     images, rows, columns = lights.shape
     levels = np.empty(images * (rows // stride + 1) * (columns // stride + 1), np.float32)
-    ripples, count = np.empty_like(levels), 0
+    ripples, count = np.empty(len(levels), np.float32), 0
     for k in range(images):
         level = blur(lights[k], _LEVEL_BLUR)
         for j in range(2, rows - 2, stride):
@@ -94,7 +94,7 @@ def _ripples(lights: np.ndarray, residuals: np.ndarray, stride: int) -> tuple[np
                 ripple = 0.0
                 for y in range(5):
                     for x in range(5):
-                        ripple += taps[y] * taps[x] * residuals[k, j + y - 2, i + x - 2]
+                        ripple += _RIPPLE[y] * _RIPPLE[x] * residuals[k, j + y - 2, i + x - 2]
                 if abs(ripple + level[j, i]) < 1e30:  # not NaN
                     levels[count], ripples[count] = level[j, i], ripple
                     count += 1

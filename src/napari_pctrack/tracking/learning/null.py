@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.tracking.linking.quality import confirmed, link
-from napari_pctrack.tracking.linking.scores import BRIGHTNESS_CLASSES, Clutter, brightness_class, round_signal
+from napari_pctrack.tracking.linking.scores import BRIGHTNESS_CLASSES, Clutter, brightness_class, round_signals
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.periods import Periods
 from napari_pctrack.tracking.state.points import track_bounds
@@ -32,7 +32,8 @@ def accepted_share(sensitivity: float) -> float:
 
 def count_flashes(points: np.ndarray, model: Model, volume: float) -> np.ndarray:
     """These points' density in `volume` pixels and ticks, by class of brightness, less those that are noise."""
-    classes, signal, real = brightness_class(points, model), round_signal(points), np.ones(len(points))
+    classes, signal, real = brightness_class(points, model), np.empty(len(points)), np.ones(len(points))
+    round_signals(points, signal)
     for _ in range(_EM_ROUNDS):
         flashes = np.convolve(np.bincount(classes, real, len(BRIGHTNESS_CLASSES)), _NEIGHBOURS, "same") / volume
         real = expit(signal + np.log(flashes[classes] + 1e-30))

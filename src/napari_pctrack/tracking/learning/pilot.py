@@ -2,12 +2,15 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.threads import in_parallel, prefetched
 from napari_pctrack.models.camera import Camera, make_scene
 from napari_pctrack.models.spot import MISSING, Scene
 from napari_pctrack.movie import Movie
@@ -68,10 +71,12 @@ class Learned:
         return calibrate(self.stretches, self.clutter, self.area, sensitivity)
 
 
-def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generator[float, None, Learned]:
+def learn(
+    movie: Movie, frames: range, box: Box, settings: Settings, threads: int = 1
+) -> Generator[float, None, Learned]:
     """Yields the share that is done."""
     settings = what_matters(settings)
-    seen = survey(movie, frames, box, settings)
+    seen = survey(movie, frames, box, settings, threads)
     observations, model, runs = seen.observations, seen.model, seen.runs
     area, ticks = observations.box.area * model.extent[2], min(map(len, runs))
     scenery = _sized(replace(observations, box=box), model, True).scenery
@@ -81,19 +86,11 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
         if attempt == 0 or abs(np.log(size_of(model) / observations.size)) > _RESIZED:
             observations = _sized(observations, model, structured)
         before, explorer = model.clone(), _open_minded(model)
-        scenes = [[observations.scene(frame) for frame in run[:ticks]] for run in runs]
-        residuals = [
-            [scene._replace(residual=scene.residual.copy(), variance=scene.variance.copy()) for scene in run]
-            for run in scenes
-        ]
-        found = [_search(run, explorer, default_particles(model)) for run in residuals]
+        tried = partial(_try, observations, explorer, default_particles(model), -(-threads // len(runs)))
+        scenes, residuals, found, decoys = zip(*in_parallel(tried, [run[:ticks] for run in runs], threads), strict=True)
         if attempt == 0:  # at first, any point may be one
-            flashes = _FIRST_FLASHES * count_flashes(Point.join(found), model, area * ticks * len(runs))
-        inverted = [
-            [_inverted(*pair, observations) for pair in zip(*run, strict=True)]
-            for run in zip(scenes, residuals, strict=True)
-        ]
-        stretches = [_stretch(points, run, explorer, flashes) for points, run in zip(found, inverted, strict=True)]
+            flashes = _FIRST_FLASHES * count_flashes(Point.join([*found]), model, area * ticks * len(runs))
+        stretches = [_stretch(*each, explorer, flashes, ticks) for each in zip(found, decoys, strict=True)]
         clutter = calibrate(stretches, Clutter(structured=structured, flashes=flashes), area, 0.5).clutter
         linked = [link(each.points, each.periods, clutter, (0, ticks - 1), rounds=1) for each in stretches]
         flashes = count_flashes(Point.join([*map(unexplained, linked)]), model, area * ticks * len(runs))
@@ -101,7 +98,7 @@ def learn(movie: Movie, frames: range, box: Box, settings: Settings) -> Generato
         fit_model(model, points, area * len(runs), (0, ticks - 1), settings, PILOT_POINTS)
         if not model.tail:
             points["tick"] += ticks * points["period"]
-            fit_tail(model, points, dict(enumerate(chain(*scenes))))
+            fit_tail(model, points, dict(enumerate(chain(*scenes))), threads)
         model.sigma[:2] = np.clip(model.sigma[:2], *seen.sigma_limits)
         apply_settings(model, settings, observations.units)
         if not len(points) and settings.density is None:  # what the survey took for spots was noise
@@ -121,16 +118,28 @@ def _sized(observations: Observations, model: Model, structured: bool) -> Observ
     )
 
 
-def _search(scenes: list[Scene], model: Model, particles: int) -> np.ndarray:
-    """Leaves the scenes without the light of what it finds."""
-    bank, threshold = FilterBank(model, particles), birth_threshold(model, 0.5)
-    return Point.join([search(bank, scene, tick, threshold) for tick, scene in enumerate(scenes)])
+class _Trial(NamedTuple):
+    scenes: list[Scene]
+    residuals: list[Scene]  # without the light of what was found
+    points: np.ndarray
+    decoys: np.ndarray
 
 
-def _stretch(points: np.ndarray, inverted: list[Scene], model: Model, flashes: np.ndarray) -> Stretch:
-    linked = link(points, Periods.of(model), Clutter(flashes=flashes), (0, len(inverted) - 1), rounds=1)
-    periods = with_jumps(Periods.of(model), pick(linked, confirmed(linked, TRUSTED)))
-    return Stretch(points, _search(inverted, model, default_particles(model)), periods, len(inverted))
+def _try(observations: Observations, model: Model, particles: int, threads: int, frames: list[int]) -> _Trial:
+    """Search the frames, and what that leaves of each, upside down. The second search may follow on another thread."""
+    scenes, threshold = observations.scenes(frames, threads), birth_threshold(model, 0.5)
+    residuals = [scene._replace(residual=scene.residual.copy(), variance=scene.variance.copy()) for scene in scenes]
+    bank, decoy_bank, points, decoys = FilterBank(model, particles), FilterBank(model, particles), [], []
+    found = (search(bank, scene, tick, threshold) for tick, scene in enumerate(residuals))
+    for tick, own in enumerate(prefetched(found, threads)):
+        points.append(own)
+        decoys.append(search(decoy_bank, _inverted(scenes[tick], residuals[tick], observations), tick, threshold))
+    return _Trial(scenes, residuals, Point.join(points), Point.join(decoys))
+
+
+def _stretch(points: np.ndarray, decoys: np.ndarray, model: Model, flashes: np.ndarray, ticks: int) -> Stretch:
+    linked = link(points, Periods.of(model), Clutter(flashes=flashes), (0, ticks - 1), rounds=1)
+    return Stretch(points, decoys, with_jumps(Periods.of(model), pick(linked, confirmed(linked, TRUSTED))), ticks)
 
 
 def _inverted(scene: Scene, rest: Scene, observations: Observations) -> Scene:
@@ -138,12 +147,13 @@ def _inverted(scene: Scene, rest: Scene, observations: Observations) -> Scene:
 
     A crowd raises the background, and so leaves hollows; and a dip raises the clutter that it would be judged by.
     """
-    known = scene.variance < MISSING / 2
-    noise = observations.camera.noise(np.where(known, scene.background, 0))
-    whitened = np.where(known, -rest.residual / np.sqrt(noise), np.float32(np.nan))[..., :-LANES]
-    own = make_scene(whitened, Camera(), observations.sigma, observations.size)
+    noise = observations.camera.noise(scene.background)
+    deviation = np.sqrt(noise)
+    whitened = rest.residual / -deviation
+    whitened[scene.variance > MISSING / 2] = np.nan
+    own = make_scene(whitened[..., :-LANES], Camera(), observations.sigma, observations.size)
     variance = np.minimum(noise * own.variance + np.maximum(rest.variance - scene.variance, 0), MISSING)
-    return scene._replace(residual=own.residual * np.sqrt(noise), variance=variance, background=-scene.background)
+    return scene._replace(residual=own.residual * deviation, variance=variance, background=-scene.background)
 
 
 def _good_tracks(linked: list[np.ndarray], stretches: list[Stretch]) -> np.ndarray:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.tracking.learning.blobs import find_blobs, whole_objects
+from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.threads import in_parallel
+from napari_pctrack.tracking.learning.blobs import Blob, find_blobs, is_whole
 
 USUAL_SIGMA = 1.3  # px: a microscope sampled as it should be
 CLEAR = 6.0  # standard deviations: a blob that anyone would see
@@ -41,15 +43,19 @@ class Guess(NamedTuple):
     spread: float = 0.0
 
 
-def clear_blobs(lights: np.ndarray) -> pd.DataFrame:
+def clear_blobs(lights: np.ndarray, threads: int = 1) -> pd.DataFrame:
     """The whole objects that stand out in (frames, Z, Y, X), with the `image` and `slice` of each."""
-    found = [
-        whole_objects(blobs).assign(image=image, slice=z)
-        for image, z in np.ndindex(lights.shape[:2])
-        for _, blobs in find_blobs(lights[image, z]).groupby("dark")
-    ]
-    blobs = pd.concat(found or [find_blobs(lights[0, 0]).assign(image=0, slice=0)], ignore_index=True)
-    return blobs[blobs.z > _STANDS_OUT]
+
+    def clear(light: np.ndarray) -> np.ndarray:
+        blobs = find_blobs(light)
+        blobs = Blob.join([pick(own, is_whole(own)) for own in (pick(blobs, blobs["dark"] == dark) for dark in (0, 1))])
+        return pick(blobs, blobs["z"] > _STANDS_OUT)
+
+    found = in_parallel(clear, lights.reshape(-1, *lights.shape[2:]), threads)
+    blobs = Blob.join(found)
+    image, z = np.divmod(np.repeat(np.arange(len(found)), [*map(len, found)]), lights.shape[1])
+    columns = {name: blobs[name] for name, _ in Blob.fields}
+    return pd.DataFrame(columns | {"dark": blobs["dark"] > 0, "image": image, "slice": z})
 
 
 def kinds_of(blobs: pd.DataFrame, shape: tuple[int, ...]) -> list[Kind]:
@@ -71,11 +77,11 @@ def kinds_of(blobs: pd.DataFrame, shape: tuple[int, ...]) -> list[Kind]:
     return list(dict.fromkeys([*inside[:1], *kinds]))
 
 
-def guess_spots(lights: np.ndarray, sigma: float | None, dark: bool | None) -> Guess:
+def guess_spots(lights: np.ndarray, sigma: float | None, dark: bool | None, threads: int = 1) -> Guess:
     """Fill in whichever is None. `lights` is (frames, Z, Y, X)."""
     if sigma is not None and dark is not None:
         return Guess(dark, sigma, (sigma, sigma))
-    blobs = clear_blobs(lights)
+    blobs = clear_blobs(lights, threads)
     if sigma is not None:
         blobs = blobs[np.abs(np.log(blobs.width / max(sigma, USUAL_SIGMA))) < _SAME_KIND]
     bright, shadows = (kinds_of(blobs[blobs.dark == sign], lights.shape) for sign in (False, True))

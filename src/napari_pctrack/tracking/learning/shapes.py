@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import inner, part
+from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.shape import Shape, Triple, profile, steepness_of
 from napari_pctrack.models.spot import MISSING, Scene, log_ratio, reach_for, triple, window
 from napari_pctrack.tracking.filters.births import fit_shape, try_angles
@@ -48,7 +49,7 @@ def fit_form(model: Model, points: np.ndarray, scenes: Mapping[int, Scene]) -> N
     _adopt(model, best, resize=best is not bell)
 
 
-def fit_tail(model: Model, points: np.ndarray, scenes: Mapping[int, Scene]) -> bool:
+def fit_tail(model: Model, points: np.ndarray, scenes: Mapping[int, Scene], threads: int = 1) -> bool:
     """Make the spots comets if more of their light lies behind than ahead, or the reverse. Says whether it did.
 
     Neighbours and noise lie ahead as often as behind, so counting signs is an exact test. Points are in order of track.
@@ -57,18 +58,18 @@ def fit_tail(model: Model, points: np.ndarray, scenes: Mapping[int, Scene]) -> b
     moving = (points["track"][2:] == points["track"][:-2]) & (np.hypot(*steps.T) > model.sigma[0])
     if moving.sum() < _ONE_WAY**2:
         return False
-    comet, fits = _free(model, _TRIED_TAIL, tail=1), {}
+    comet = _free(model, _TRIED_TAIL, tail=1)
     comet.sigma[:2] *= np.exp(-0.5 * (0 if model.tail else model.elongation))
     for voters in _VOTERS:
         chosen = np.flatnonzero(moving)[_evenly(moving.sum(), voters)]
         some = pick(points, chosen + 1)
-        for tail in (1, -1):
-            some["angle"] = np.arctan2(*(tail * steps[chosen, ::-1]).T)
-            fits[tail] = _fit(some, scenes, comet, keep_angle=True)
-        vote = np.sign(fits[1]["evidence"] - fits[-1]["evidence"]).sum() / np.sqrt(len(some))
+        turned = some.copy()
+        some["angle"], turned["angle"] = np.arctan2(*steps[chosen, ::-1].T), np.arctan2(*-steps[chosen, ::-1].T)
+        behind, ahead = in_parallel(lambda each: _fit(each, scenes, comet, keep_angle=True), (some, turned), threads)
+        vote = np.sign(behind["evidence"] - ahead["evidence"]).sum() / np.sqrt(len(some))
         if not _ONE_WAY / 2 < abs(vote) < _ONE_WAY:
             break
-    best = fits[1 if vote > 0 else -1]
+    best = behind if vote > 0 else ahead
     if abs(vote) < _ONE_WAY or np.median(best["elongation"]) < _SHORTEST_TAIL + 0.5 * _TRIED_TAIL:
         return False
     model.tail, model.elongation, model.flatness, model.sigma[:] = int(np.sign(vote)), _TRIED_TAIL, 0, comet.sigma
@@ -123,7 +124,7 @@ def _fit_each(spots: np.ndarray, indices: np.ndarray, scene: Scene, model: Model
         spot.presence = _squared_misfit(scene, at, shape, height)
 
 
-@part
+@inner
 def _squared_misfit(scene: Scene, at: Triple, shape: Shape, height: float) -> float:
     """The variance, beyond noise, that is left under the spot in its own slice, over its height squared."""
     x, y, z, columns, rows, _ = window(scene, at, shape, 3.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.camera import Camera, Units
 from napari_pctrack.models.missing import find_fill, without_fill
 from napari_pctrack.models.spot import Scene
@@ -56,10 +57,10 @@ class Survey:
     sigma_limits: tuple[float, float]
 
 
-def survey(movie: Movie, frames: range, box: Box, settings: Settings) -> Survey:
-    observations, guess, chosen, clipped = _first_look(movie, frames, box, settings)
+def survey(movie: Movie, frames: range, box: Box, settings: Settings, threads: int) -> Survey:
+    observations, guess, chosen, clipped = _first_look(movie, frames, box, settings, threads)
     model = first_model(movie.shape[1:], guess.sigma, settings)
-    _, best, _ = _look(observations, chosen, model, clipped)
+    _, best, _ = _look(observations, chosen, model, clipped, threads)
     part, runs = choose_sample(observations, best, chosen, model.extent[2])
     model.density = max(len(best) / len(chosen), 1) / (box.area * model.extent[2])
     chosen = [*chain(*runs)][:: sum(map(len, runs)) // _SHAPE_FRAMES + 1]
@@ -67,7 +68,7 @@ def survey(movie: Movie, frames: range, box: Box, settings: Settings) -> Survey:
     for attempt in range(_ROUNDS):
         before, size = model.sigma[0], model.sigma[0] * np.exp(guess.spread + 0.5 * model.elongation)
         observations = replace(observations, box=part, sigma=float(before), size=float(size)).with_scenery(height)
-        scenes, best, excess = _look(observations, chosen, model, clipped)
+        scenes, best, excess = _look(observations, chosen, model, clipped, threads)
         if attempt == 0:
             fit_form(model, best, scenes)
         shaped = attempt == 0 and bool(model.elongation or model.flatness)
@@ -92,7 +93,7 @@ def survey(movie: Movie, frames: range, box: Box, settings: Settings) -> Survey:
 
 
 def _first_look(
-    movie: Movie, frames: range, box: Box, settings: Settings
+    movie: Movie, frames: range, box: Box, settings: Settings, threads: int
 ) -> tuple[Observations, Guess, list[int], bool]:
     """Also gives the frames looked at, and whether their dips are clipped to black."""
     chosen = sample_frames(movie.__getitem__, frames, box, int(np.prod(movie.shape[1:-2])))
@@ -107,7 +108,7 @@ def _first_look(
     units, noisy = choose_units(counts)
     lights = np.stack([units.light(frame) for frame in counts])
     given = per_axis(settings, "spot_sigma", len(movie.shape) - 1)
-    guess = guess_spots(lights, None if given is None else float(given[0]), settings.dark_spots)
+    guess = guess_spots(lights, None if given is None else float(given[0]), settings.dark_spots, threads)
     if guess.dark:
         units, lights = Units(units.offset, -units.scale), -lights
     images, size = lights.reshape(-1, *lights.shape[-2:]), guess.sigma * float(np.exp(guess.spread))
@@ -118,12 +119,12 @@ def _first_look(
 
 
 def _look(
-    observations: Observations, frames: list[int], model: Model, clipped: bool
+    observations: Observations, frames: list[int], model: Model, clipped: bool, threads: int
 ) -> tuple[dict[int, Scene], np.ndarray, float]:
     """The frames' scenes, the sharpest spots in them, and the excess of noise at their scale."""
-    scenes = {frame: observations.scene(frame) for frame in frames}
+    scenes = dict(zip(frames, observations.scenes(frames, threads), strict=True))
     excess = excess_noise(list(scenes.values()), model, observations.camera, clipped)
-    return scenes, _sharpest_spots(scenes, model, _CLEAR * np.sqrt(excess)), excess
+    return scenes, _sharpest_spots(scenes, model, _CLEAR * np.sqrt(excess), threads), excess
 
 
 def _fit_width(model: Model, spots: np.ndarray, clear: float) -> bool:
@@ -138,12 +139,14 @@ def _fit_width(model: Model, spots: np.ndarray, clear: float) -> bool:
     return measured
 
 
-def _sharpest_spots(scenes: dict[int, Scene], model: Model, threshold: float) -> np.ndarray:
-    found = [to_points(find_births(scene, model, threshold)) for scene in scenes.values()]
-    for (frame, scene), spots in zip(scenes.items(), found, strict=True):
-        spots["tick"], spots["height"] = frame, spots["level"]
-        measure_roundness(spots, scene, model)
-    spots = Point.join(found)
+def _sharpest_spots(scenes: dict[int, Scene], model: Model, threshold: float, threads: int) -> np.ndarray:
+    def spots_in(frame: int) -> np.ndarray:
+        spots = find_births(scenes[frame], model, threshold)
+        spots["tick"], spots["height"], spots["visible"] = frame, spots["level"], 1
+        measure_roundness(spots, scenes[frame], model)
+        return to_points(spots)
+
+    spots = Point.join(in_parallel(spots_in, scenes, threads))
     spots = pick(spots, spots["level"] > _LEAST_LEVEL)
     if not len(spots):
         return spots

@@ -14,8 +14,8 @@ _CERTAIN = 30.0  # log odds: cut off here, their products cannot overflow
 @kernel
 def assign(edges: np.ndarray, gains: np.ndarray, heads: int, tails: int) -> np.ndarray:
     """The edge chosen for each tail, or -1, by Bertsekas' auction."""
-    starts = np.searchsorted(edges[:, 0].copy(), np.arange(heads + 1))
-    prices, chosen = np.zeros(tails), np.full(tails, -1)
+    starts = _first_edges(edges, heads)
+    prices, chosen = np.zeros(tails), _none(tails)
     for bidder in range(heads):
         while bidder >= 0:
             best, profit, runner_up = -1, 0.0, 0.0
@@ -40,8 +40,8 @@ def link_doubts(edges: np.ndarray, gains: np.ndarray, chosen: np.ndarray, heads:
 
     The rivals are no link, another partner for either end, and a swap with another link.
     """
-    starts = np.searchsorted(edges[:, 0].copy(), np.arange(heads + 1))
-    of_head, of_tail, partner = np.zeros(heads), np.zeros(len(chosen)), np.full(heads, -1)
+    starts = _first_edges(edges, heads)
+    of_head, of_tail, partner = np.zeros(heads), np.zeros(len(chosen)), _none(heads)
     for tail, edge in enumerate(chosen):
         if edge >= 0:
             of_head[edges[edge, 0]] = of_tail[tail] = gains[edge]
@@ -63,3 +63,22 @@ def link_doubts(edges: np.ndarray, gains: np.ndarray, chosen: np.ndarray, heads:
     for tail in range(len(odds)):
         odds[tail] /= 1 + odds[tail]
     return odds
+
+
+@kernel
+def _first_edges(edges: np.ndarray, heads: int) -> np.ndarray:
+    """Where each head's edges begin, and then their number."""
+    starts, edge = np.empty(heads + 1, np.int64), 0
+    for head in range(heads + 1):
+        while edge < len(edges) and edges[edge, 0] < head:
+            edge += 1
+        starts[head] = edge
+    return starts
+
+
+@kernel
+def _none(count: int) -> np.ndarray:
+    indices = np.empty(count, np.int64)
+    for i in range(count):
+        indices[i] = -1
+    return indices

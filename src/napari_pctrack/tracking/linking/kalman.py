@@ -10,7 +10,7 @@ A joint is the like for where past and future meet. Its eight lanes pair their p
 import numpy as np
 
 from napari_pctrack.kernels.elementary import ONE, exp, log
-from napari_pctrack.kernels.jit import inline, part
+from napari_pctrack.kernels.jit import inline, inner
 from napari_pctrack.kernels.lanes import (
     LANES,
     Lanes,
@@ -78,7 +78,7 @@ def _density(squares: Lanes, volume: Lanes) -> Lanes:
     return root * root / sqrt(volume)
 
 
-@part
+@inner
 def start(belief: np.ndarray, near: np.ndarray, model: Model) -> None:
     """Know nothing but the motion's habits."""
     store(belief, (0, 0), _by_part(model.motion.shares) * four(1, 1, 1, 0))
@@ -93,7 +93,7 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
         store(target, (row, 0), load_four(source, (row, 0)))
 
 
-@part
+@inner
 def turn(belief: np.ndarray, model: Model) -> None:
     """From the last step to the next one, without taking it.
 
@@ -122,7 +122,7 @@ def turn(belief: np.ndarray, model: Model) -> None:
         )  # fmt: skip
 
 
-@part
+@inner
 def predict(belief: np.ndarray, model: Model) -> None:
     turn(belief, model)
     for axis in range(model.axes):
@@ -130,7 +130,7 @@ def predict(belief: np.ndarray, model: Model) -> None:
         _write(belief, axis, x + u, u, xx + 2 * xu + uu, xu + uu, uu)
 
 
-@part
+@inner
 def observe(belief: np.ndarray, point: Point, model: Model) -> float:
     """Take in a point's peak. Returns the log of the density that was predicted for it."""
     squares, volume = four(0, 0, 0, 0), four(1, 1, 1, 1)
@@ -156,7 +156,7 @@ def _crossed(lanes: Lanes) -> Lanes:
     return joined(lanes, swapped(lanes))
 
 
-@part
+@inner
 def meet(ahead: np.ndarray, back: np.ndarray, model: Model, joint: np.ndarray) -> float:
     """Join what the past and the future say of one moment, in `joint`. Returns the density with which they agree.
 
@@ -190,7 +190,7 @@ def meet(ahead: np.ndarray, back: np.ndarray, model: Model, joint: np.ndarray) -
     return total(weights)
 
 
-@part
+@inner
 def observe_jointly(joint: np.ndarray, point: Point, axes: int) -> None:
     squares, volume = zeros(), zeros() + 1
     for axis in range(axes):
@@ -203,7 +203,7 @@ def observe_jointly(joint: np.ndarray, point: Point, axes: int) -> None:
     store(joint, (0, 0), weights / total(weights))
 
 
-@part
+@inner
 def summarise(joint: np.ndarray, axes: int, mean: np.ndarray, variance: np.ndarray) -> None:
     """The mean and variance of x."""
     weights = load(joint, (0, 0))

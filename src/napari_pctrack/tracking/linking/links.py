@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pctrack.kernels.elementary import exp, log, within
-from napari_pctrack.kernels.jit import inline, inner, kernel, part
+from napari_pctrack.kernels.jit import inline, inner, kernel
 from napari_pctrack.kernels.neighbours import pairs_within
 from napari_pctrack.models.motion import mean_square_step
 from napari_pctrack.tracking.linking.assignment import assign, link_doubts
@@ -40,34 +40,28 @@ class Pieces(NamedTuple):
     levels: np.ndarray  # mean and variance of the log brightness, relative to the usual one
 
 
-def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
-    """Scored points in order of time, with new `track`, `doubt` and `quality`. The old tracks are the first guess.
+def rejoin(
+    points: np.ndarray, before: np.ndarray, ends: np.ndarray, periods: Periods, rounds: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Improve on `before`, the point that each follows, or -1. Also gives what each adds to its track's log odds.
 
-    `ticks` are the first and last that were looked at: a track needs no excuse to begin or end there.
+    Points are in order of time. They get their `doubt`, and lose the stage's jumps.
     """
-    points, model = points.take(np.argsort(points["tick"], kind="stable")), periods.first
-    points["period"] = periods.number(points["tick"])
-    peaks = points["peak"].copy()
-    order = np.argsort(points["track"], kind="stable")
-    steps = np.diff(points["tick"][order])
-    linked = (np.diff(points["track"][order]) == 0) & (steps <= model.max_gap + 1) & (steps > 0)
-    before, after = np.full((2, len(points)), -1)
-    before[order[1:][linked]], after[order[:-1][linked]] = order[:-1][linked], order[1:][linked]
-    ends = _end_costs(points, periods.models, *ticks)
-    points["peak"] -= periods.models["stage"][points["period"]]
-    shape = len(points), belief_rows(int(model.axes)), PARTS
+    before, after, linked = before.copy(), np.full(len(points), -1), np.flatnonzero(before >= 0)
+    after[before[linked]] = linked
+    if periods.has_jumps:
+        points["peak"] -= periods.models["stage"][points["period"]]
+    shape = len(points), belief_rows(int(periods.first.axes)), PARTS
     past, future = (
         Pieces(np.empty(shape, np.float32), np.empty(len(points)), np.empty((len(points), 2))) for _ in "ab"
     )
-    for done in range(rounds if len(points) else 0):
+    for done in range(rounds):
         _rejoin_all(points, before, after, ends, past, future, periods.models, done > 0)
-    _label(points, before, after, ends, past.scores)
-    points["peak"] = peaks
-    return points
+    return before, past.scores - np.where(before < 0, 0, past.scores[before])
 
 
 @kernel
-def _end_costs(points: np.ndarray, models: np.ndarray, first: int, last: int) -> np.ndarray:
+def end_costs(points: np.ndarray, models: np.ndarray, first: int, last: int) -> np.ndarray:
     """For each point, the log chance that a track begins there (per pixel), and that one ends there."""
     costs = np.empty((len(points), 2))
     for index, point in enumerate(points):
@@ -111,7 +105,7 @@ def _brightness_match(first: np.ndarray, second: np.ndarray, ticks: int, model: 
     return _ODD_BRIGHTNESS + (1 - _ODD_BRIGHTNESS) * same
 
 
-@part
+@inner
 def _extend(points: np.ndarray, index: int, other: int, end_cost: float, pieces: Pieces, model: Model) -> None:
     """The piece at `index` is the one at `other` (-1: none) and this point."""
     point, belief, level = points[index], pieces.beliefs[index], pieces.levels[index]
@@ -150,6 +144,7 @@ def _rejoin_all(
     for index in range(len(points)):
         turn(future.beliefs[index], models[points[index].period])
     oldest = first = newest = 0
+    room = np.empty((2, len(points)), np.int64)
     while first < len(points):
         tick, last, model = points[first].tick, first, models[points[first].period]
         while last < len(points) and points[last].tick == tick:
@@ -158,15 +153,14 @@ def _rejoin_all(
             oldest += 1
         while newest < len(points) and points[newest].tick <= tick + model.max_gap:
             newest += 1
-        heads = np.array([index for index in range(oldest, first) if after[index] < 0 or after[index] >= first])
-        tails = np.array(
-            [
-                index
-                for index in range(first, newest)
-                if before[index] < first and (eager or index < last or before[index] >= 0)
-            ]
-        )
-        _rejoin(points, heads, tails, before, after, ends, past, future, model)
+        heads = tails = 0
+        for index in range(oldest, first):
+            if after[index] < 0 or after[index] >= first:
+                room[0, heads], heads = index, heads + 1
+        for index in range(first, newest):
+            if before[index] < first and (eager or index < last or before[index] >= 0):
+                room[1, tails], tails = index, tails + 1
+        _rejoin(points, room[0, :heads], room[1, :tails], before, after, ends, past, future, model)
         for index in range(first, last):
             _extend(points, index, before[index], ends[index, 0], past, model)
         first = last
@@ -210,7 +204,7 @@ def _rejoin(
             after[before[tail]] = tail
 
 
-@part
+@inner
 def _weigh_links(
     points: np.ndarray, heads: np.ndarray, tails: np.ndarray, edges: np.ndarray, step: float, ends: np.ndarray,
     past: Pieces, future: Pieces, model: Model, ahead: np.ndarray, joint: np.ndarray, gains: np.ndarray,
@@ -242,13 +236,3 @@ def _weigh_links(
             edges[count, 0], edges[count, 1], gains[count] = row, column, gain
             count += 1
     return count
-
-
-@inner
-def _label(points: np.ndarray, before: np.ndarray, after: np.ndarray, ends: np.ndarray, scores: np.ndarray) -> None:
-    tracks = 0
-    for index in range(len(points)):
-        points[index].track = tracks if before[index] < 0 else points[before[index]].track
-        tracks += before[index] < 0
-    for index in range(len(points) - 1, -1, -1):
-        points[index].quality = scores[index] + ends[index, 1] if after[index] < 0 else points[after[index]].quality

@@ -3,8 +3,17 @@
 import numpy as np
 
 from napari_pctrack.kernels.jit import inner
-from napari_pctrack.tracking.linking.links import relink
-from napari_pctrack.tracking.linking.scores import Clutter, brightness_class, round_signal, score_points
+from napari_pctrack.kernels.lanes import at_most
+from napari_pctrack.kernels.threads import in_parallel
+from napari_pctrack.tracking.linking.relinking import blocks_of, by_time, relink
+from napari_pctrack.tracking.linking.scores import (
+    Clutter,
+    brightness_class,
+    round_signal,
+    score_points,
+    signal_if,
+    track_form,
+)
 from napari_pctrack.tracking.state.appearance import ODD_ONE_OUT, brightness_noise, weigh_brightness
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.periods import Periods
@@ -17,13 +26,15 @@ _FAR_DIMMER = 0.1  # of the brighter spots, however wide the spread: flaws that 
 _FAR_WIDER = 0.15  # log width beyond that of any usual spot: a dim track is then on the top of something larger
 
 
-def link(points: np.ndarray, periods: Periods, clutter: Clutter, ticks: tuple[int, int], rounds: int = 2) -> np.ndarray:
+def link(
+    points: np.ndarray, periods: Periods, clutter: Clutter, ticks: tuple[int, int], rounds: int = 2, threads: int = 1
+) -> np.ndarray:
     """All the points in order of track, each with its track's quality. `ticks` are the first and last looked at."""
-    points = points.copy()
-    score_points(points, periods.first, clutter)
-    points = by_track(relink(points, periods, ticks, rounds))
-    bounds = track_bounds(points)
-    _judge(points, bounds, round_signal(points, bounds if clutter.structured else None), periods.first, clutter.penalty)
+    points, model = by_time(points, periods), periods.first
+    in_parallel(lambda block: score_points(points[slice(*block)], model, clutter), blocks_of(points), threads)
+    relink(points, periods, ticks, rounds, threads)
+    points = by_track(points)
+    _judge(points, track_bounds(points), bool(clutter.structured), model, float(clutter.penalty))
     return points
 
 
@@ -42,23 +53,25 @@ def as_flashes(points: np.ndarray, first: int, model: Model, clutter: Clutter) -
 
 
 @inner
-def _judge(points: np.ndarray, bounds: np.ndarray, signals: np.ndarray, model: Model, penalty: float) -> None:
+def _judge(points: np.ndarray, bounds: np.ndarray, structured: bool, model: Model, penalty: float) -> None:
     """Take from each track's quality what linking, which sees one point at a time, cannot know.
 
-    `signals` are the points' own, as their whole tracks' roundness allows.
+    In a `structured` picture, whose knots can last, a point's signal is what its whole track's roundness allows.
     """
     for index in range(len(bounds) - 1):
-        track, own = points[bounds[index] : bounds[index + 1]], signals[bounds[index] : bounds[index + 1]]
+        track = points[bounds[index] : bounds[index + 1]]
+        roundness, slope = track_form(track) if structured else (0.0, 0.0)
         height = trust = support = unfounded = width = width_trust = 0.0
-        for number, point in enumerate(track):
+        for point in track:
+            own = signal_if(point, roundness, slope) if structured else round_signal(point)
             weight = 1 / brightness_noise(point.brightness_variance, point.level, model)
             height, trust = height + weight * point.brightness, trust + weight
             width, width_trust = (
                 width + point.widths[0] / point.widths_variance[0],
                 width_trust + 1 / point.widths_variance[0],
             )
-            support += min(point.support, own[number])
-            unfounded += max(min(point.score, point.support) - max(own[number], 0), 0)
+            support += min(np.float64(point.support), own)
+            unfounded += max(at_most(point.score, point.support) - max(own, 0.0), 0.0)
         height /= trust
         _, _, usualness = weigh_brightness(height, 1 / trust, model)
         too_dim = usualness <= -0.5 * ODD_ONE_OUT**2 and height < model.brightness

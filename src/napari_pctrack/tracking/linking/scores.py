@@ -3,12 +3,16 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.elementary import ONE, exp, log
+from napari_pctrack.kernels.jit import inline, inner, kernel
+from napari_pctrack.kernels.lanes import at_least
+from napari_pctrack.kernels.neighbours import pairs_within, positions_of
 from napari_pctrack.models.motion import RESTING, WANDERING
-from napari_pctrack.tracking.state.appearance import size_of
+from napari_pctrack.models.shape import own_axes
+from napari_pctrack.tracking.state.appearance import shape_for, size_of
 from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.points import Point
 
 BRIGHTNESS_CLASSES = np.linspace(-4, 4, 25)  # logs of a height over the usual one, in steps of 40%
 _ON_EACH_POINT = 0.25  # of the penalty: a track pays it whole, but its faint ends need beat only the usual texture
@@ -40,76 +44,114 @@ class Clutter:
 
 
 def brightness_class(points: np.ndarray, model: Model) -> np.ndarray:
-    logs = np.log(np.maximum(points["height"], 1e-6) / model.brightness)
-    return np.searchsorted(BRIGHTNESS_CLASSES[:-1], logs)
+    return np.searchsorted(model.brightness * np.exp(BRIGHTNESS_CLASSES[:-1]), points["height"])
 
 
-def round_signal(points: np.ndarray, bounds: np.ndarray | None = None) -> np.ndarray:
-    """The signal of the part that is a peak of its own, and no stretch of a ridge or shoulder on an edge.
+@inner
+def round_signal(point: Point) -> float:
+    """The signal of the part that is a peak of its own, and no stretch of a ridge or shoulder on an edge."""
+    return signal_if(point, np.float64(point.roundness) + _POINT_DOUBT * _error(point), _slope(point))
 
-    Given the `bounds` of tracks, each point is judged by its whole track, which leaves less doubt.
-    """
-    roundness = points["roundness"]
-    # A fully round peak is no shoulder, however steep the ground: it may stand beside a filament.
-    slope = points["slope"] * np.exp(points["width"].clip(min=0)) / (roundness / _ROUND).clip(min=1) ** 2
-    error = np.sqrt(points["brightness_variance"]) / np.maximum(points["height"], 1e-6)
-    doubt = _POINT_DOUBT * error
-    if bounds is not None and len(points):
-        lengths, trust = np.diff(bounds), error**-2.0
 
-        def total(values: np.ndarray) -> np.ndarray:
-            return np.repeat(np.add.reduceat(values, bounds[:-1]), lengths)
+@inner
+def track_form(track: np.ndarray) -> tuple[float, float]:
+    """For `signal_if`, the roundness and slope of a whole track, which leaves less doubt than a point."""
+    roundness = slope = total = 0.0
+    for point in track:
+        trust = 1 / _error(point) ** 2
+        roundness, slope, total = roundness + trust * point.roundness, slope + trust * _slope(point), total + trust
+    return (roundness / total - _KNOT) * _ROUND / (_ROUND - _KNOT) + _TRACK_DOUBT / np.sqrt(total), slope / total
 
-        roundness, slope = (total(trust * values) / total(trust) for values in (roundness, slope))
-        doubt = _TRACK_DOUBT * total(trust) ** -0.5
-        roundness = (roundness - _KNOT) * _ROUND / (_ROUND - _KNOT)
-    share = ((roundness + doubt) / _ROUND).clip(0, 1) * np.interp(slope, _SHOULDER, (1, 0))
-    return np.minimum(points["signal"], points["signal"] * share**2)
+
+@inline
+def signal_if(point: Point, roundness: float, slope: float) -> float:
+    level = (_SHOULDER[1] - slope) / (_SHOULDER[1] - _SHOULDER[0])
+    share = min(max(roundness / _ROUND, 0.0), 1.0) * min(max(level, 0.0), 1.0)
+    return point.signal * (share**2 if point.signal > 0 else 1.0)
+
+
+@inline
+def _error(point: Point) -> float:
+    return np.sqrt(point.brightness_variance) / max(np.float64(point.height), 1e-6)
+
+
+@inline
+def _slope(point: Point) -> float:
+    """A fully round peak is no shoulder, however steep the ground: it may stand beside a filament."""
+    return point.slope * exp(at_least(point.width, 0)) / max(point.roundness / _ROUND, 1.0) ** 2
+
+
+@inner
+def round_signals(points: np.ndarray, signals: np.ndarray) -> None:
+    for index in range(len(points)):
+        signals[index] = round_signal(points[index])
 
 
 def score_points(points: np.ndarray, model: Model, clutter: Clutter) -> None:
-    """Give each its log odds of being a track's spot, against being noise, texture or a flash; and its `support`."""
-    neutral, signal, own = _neutral_scores(points, model), points["signal"], round_signal(points)
-    score = own - _ON_EACH_POINT * clutter.penalty - clutter.leaning
-    score = np.maximum(score, np.minimum(signal, neutral - _RIDGE_COST))
-    score = -np.logaddexp(-score, np.log(clutter.flashes[brightness_class(points, model)] + 1e-30))
-    margin = np.minimum(points["position"], model.extent - 1 - points["position"])[:, :2].min(axis=1)
-    score, in_halo = np.where(margin < -0.5, np.minimum(score, neutral - _OUTSIDE_COST), score), _in_halo(points, model)
-    points["score"] = np.where(in_halo, np.minimum(score, neutral), score)
-    points["support"] = np.where(in_halo | (margin < _ON_THE_EDGE), 0, own)
+    """Give each its log odds of being a track's spot, against being noise, texture or a flash; and its `support`.
+
+    Points are in order of time.
+    """
+    flashes = np.log(clutter.flashes + 1e-30)[brightness_class(points, model)]
+    _score_each(points, flashes, _ON_EACH_POINT * clutter.penalty + clutter.leaning, model)
 
 
-def _neutral_scores(points: np.ndarray, model: Model) -> np.ndarray:
+@kernel
+def _score_each(points: np.ndarray, flashes: np.ndarray, cost: float, model: Model) -> None:
+    for index in range(len(points)):
+        point, flash = points[index], flashes[index]
+        neutral, own = _neutral_score(point, model), round_signal(point)
+        score = max(own - cost, min(np.float64(point.signal), neutral - _RIDGE_COST))
+        score = min(score, -flash) - log(ONE + exp(np.float32(-abs(score + flash))))
+        x, y = np.float64(point.position[0]), np.float64(point.position[1])
+        margin = min(min(x, model.extent[0] - 1 - x), min(y, model.extent[1] - 1 - y))
+        point.score = min(score, neutral - _OUTSIDE_COST) if margin < -0.5 else score
+        point.support = 0.0 if margin < _ON_THE_EDGE else own
+    first = 0
+    while first < len(points):
+        frame = points[first : frame_end(points, first)]
+        places, first = positions_of(frame), first + len(frame)
+        pairs = pairs_within(places, places, _HALO_REACH * size_of(model))
+        for pair in range(len(pairs)):
+            point = frame[pairs[pair, 0]]
+            if _in_halo(point, frame[pairs[pair, 1]], model):
+                point.score, point.support = min(np.float64(point.score), _neutral_score(point, model)), 0
+
+
+@inner
+def _neutral_score(point: Point, model: Model) -> float:
     """Just under the least that a step can cost: a score that lets a track pass through, but never builds one."""
-    motion = model.motion
-    steps = motion.steps[RESTING if motion.shares[RESTING] > _RESTS else WANDERING] * motion.stretch
-    variances = (steps**2 + points["peak_variance"])[:, : model.axes]
-    return 0.5 * np.log(2 * np.pi * np.e * variances).sum(axis=1) - _UNDER_NEUTRAL
+    motion, volume = model.motion, 1.0
+    step = motion.steps[RESTING if motion.shares[RESTING] > _RESTS else WANDERING]
+    for axis in range(model.axes):
+        volume *= 2 * np.pi * np.e * ((step * motion.stretch[axis]) ** 2 + point.peak_variance[axis])
+    return 0.5 * log(np.float32(volume)) - _UNDER_NEUTRAL
 
 
-def distances_from(hosts: np.ndarray, places: np.ndarray, model: Model) -> np.ndarray:
-    """From each point to a place, in that point's own widths."""
-    dx, dy, dz = ((places - hosts["position"]) / model.sigma).T
-    cos, sin, half = np.cos(hosts["angle"]), np.sin(hosts["angle"]), np.exp(0.5 * hosts["elongation"])
-    along, across = dx * cos + dy * sin, dy * cos - dx * sin
-    along, across = (
-        (np.where(along < 0, along / half**2, along), across) if model.tail else (along / half, across * half)
-    )
-    return np.sqrt(along**2 + across**2 + dz**2) / np.exp(hosts["width"])
-
-
-def pairs_in_frames(points: np.ndarray, radius: float) -> np.ndarray:
-    """Rows (i, j) of points within `radius` in x and y in one tick, each pair in both orders."""
-    places = np.column_stack([2.0 * radius * points["tick"], points["position"][:, :2]])
-    pairs = cKDTree(places, balanced_tree=False, compact_nodes=False).query_pairs(radius, output_type="ndarray")
-    return np.vstack([pairs, pairs[:, ::-1]])
-
-
-def _in_halo(points: np.ndarray, model: Model) -> np.ndarray:
-    own, other = pairs_in_frames(points, _HALO_REACH * size_of(model)).T
-    dimmer = points["level"][own] < points["level"][other]
-    own, hosts = own[dimmer], pick(points, other[dimmer])
+@inner
+def _in_halo(point: Point, host: Point, model: Model) -> bool:
+    if point.level >= host.level:
+        return False
     height = min(_HALO_BASE + _HALO_PER_SPREAD * model.brightness_spread, _HIGHEST_HALO)
-    halo = height * np.exp(-0.5 * (distances_from(hosts, points["position"][own], model) / _HALO) ** 2)
-    halo = np.maximum(halo, _HIGHEST_RING * (points["roundness"][own] < _ARC))
-    return np.bincount(own[points["level"][own] < hosts["level"] * halo], minlength=len(points)) > 0
+    halo = height * np.exp(-0.5 * (distance_from(host, point, model) / _HALO) ** 2)
+    return point.level < host.level * max(halo, _HIGHEST_RING * (point.roundness < _ARC))
+
+
+@inner
+def distance_from(host: Point, point: Point, model: Model) -> float:
+    """In the host's own widths."""
+    shape, there, here = shape_for(host.width, host.elongation, host.angle, model), host.position, point.position
+    ahead, behind, across = own_axes(shape, here[0] - there[0], here[1] - there[1])
+    deep = (here[2] - there[2]) / model.sigma[2] / exp(host.width)
+    return np.sqrt(ahead**2 + behind**2 + across**2 + deep**2)
+
+
+@inline
+def frame_end(points: np.ndarray, first: int) -> int:
+    """The first point after this one that is of another tick or period."""
+    stop = first + 1
+    while (
+        stop < len(points) and points[stop].tick == points[first].tick and points[stop].period == points[first].period
+    ):
+        stop += 1
+    return stop

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from napari_pctrack.kernels.jit import kernel, part
+from napari_pctrack.kernels.jit import inner, kernel
 from napari_pctrack.kernels.records import copy_shared
 from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.tracking.linking.kalman import (
@@ -56,8 +56,8 @@ def smooth(points: np.ndarray, periods: Periods, margin: int = 0, threads: int =
     for name in ("track", "quality"):
         rows[name] = np.repeat(points[name][bounds[:-1]], lengths)
     rows["period"] = periods.number(rows["tick"])
-    stage = periods.models["stage"][rows["period"]]
-    rows["peak"] -= stage
+    if periods.has_jumps:
+        rows["peak"] -= (stage := periods.models["stage"][rows["period"]])
     shares = np.searchsorted(starts, np.linspace(0, len(rows), min(threads, len(rows) // _WORTH_A_THREAD + 1) + 1))
 
     def run(share: tuple[int, int]) -> None:
@@ -66,7 +66,7 @@ def smooth(points: np.ndarray, periods: Periods, margin: int = 0, threads: int =
     in_parallel(run, list(pairwise(shares)))
     if periods.first.elongation:
         _fill_in_shapes(rows, starts, periods.first)
-    for name in ("peak", "prior", "position"):
+    for name in ("peak", "prior", "position") if periods.has_jumps else ():
         rows[name] += stage
     if not move:
         seen = rows["visible"] > 0
@@ -91,9 +91,11 @@ def _fill_in_shapes(rows: np.ndarray, starts: np.ndarray, model: Model) -> None:
 
 @kernel
 def _smooth_all(rows: np.ndarray, lengths: np.ndarray, margin: int, models: np.ndarray) -> None:
-    longest, model = lengths.max() if len(lengths) else 0, models[0]
+    longest, model = 0, models[0]
+    for length in lengths:
+        longest = max(longest, length)
     beliefs = np.empty((2 + longest, belief_rows(model.axes), PARTS), np.float32)
-    joint, sums, done = np.empty(JOINT, np.float32), np.empty((longest, 4)), 0
+    joint, sums, done = np.empty(JOINT, np.float32), np.empty((longest, 4), np.float64), 0
     for length in lengths:
         track = rows[done : done + length]
         _smooth_positions(track, track[margin].peak, models, beliefs[2:], beliefs[0], beliefs[1], joint)
@@ -101,7 +103,7 @@ def _smooth_all(rows: np.ndarray, lengths: np.ndarray, margin: int, models: np.n
         done += length
 
 
-@part
+@inner
 def _smooth_positions(
     track: np.ndarray,
     origin: np.ndarray,
@@ -138,7 +140,7 @@ def _smooth_positions(
             row.prior_variance[axis] = min(row.prior_variance[axis], widest_variance(model))
 
 
-@part
+@inner
 def _smooth_appearance(track: np.ndarray, model: Model, sums: np.ndarray) -> None:
     """Each row's level and width: a mean over the track, in which farther rows count for less."""
     fade = 1 - min(drift_of(model) * _FADING, _FASTEST_FADING)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pctrack.tracking.learning.blobs import RADIUS, find_blobs, whole_objects
+from napari_pctrack.tracking.learning.blobs import RADIUS, find_blobs, is_whole
 from napari_pctrack.tracking.learning.scales import CLEAR, SAME_SIZE, USUAL_SIGMA
 from napari_pctrack.tracking.runs.jobs import Setup
 from napari_pctrack.tracking.state.appearance import size_of
@@ -25,20 +25,17 @@ def other_object(setup: Setup, start: np.ndarray) -> Target | None:
     box = observations.box.around(x, y, _WINDOW)
     light = observations.light(int(start[0]), box)
     blobs = find_blobs(light[min(round(start[1]), len(light) - 1) if len(start) == 4 else 0])
-    distances = np.hypot(blobs.y + box.top - y, blobs.x + box.left - x)
-    blobs["aimed_at"] = distances < np.maximum(_ON_ITS_MIDDLE * blobs.width, _LEAST_MIDDLE)
-    blobs = blobs[blobs.aimed_at | (distances < RADIUS * blobs.width)]
+    width, distances = blobs["width"], np.hypot(blobs["y"] + box.top - y, blobs["x"] + box.left - x)
+    aimed_at = distances < np.maximum(_ON_ITS_MIDDLE * width, _LEAST_MIDDLE)
+    here = np.flatnonzero(aimed_at | (distances < RADIUS * width))
+    here = here[is_whole(blobs[here])]
     narrowest, widest = max(model.sigma[0] ** 2 / size_of(model), USUAL_SIGMA), max(size_of(model), USUAL_SIGMA)
-    fits = blobs.width.between(narrowest / SAME_SIZE, widest * SAME_SIZE) & ~blobs.dark
-    others = whole_objects(blobs)
-    others = others[~fits[others.index] & (others.z > CLEAR)].sort_values(["aimed_at", "z"])
-    if others.empty:
+    fits = (width >= narrowest / SAME_SIZE) & (width <= widest * SAME_SIZE) & (blobs["dark"] == 0)
+    others = here[~fits[here] & (blobs["z"][here] > CLEAR)]
+    if not len(others):
         return None
-    best = others.iloc[-1]
+    best = max(others, key=lambda index: (aimed_at[index], blobs["z"][index]))
     # A blob of the usual kind wins, unless it is a part of this one, or a large one that this lies on.
-    usual = whole_objects(blobs).loc[
-        lambda table: fits[table.index] & table.aimed_at & (table.width < SAME_SIZE * best.width)
-    ]
-    return Target(
-        float(best.width), bool(best.dark) != (observations.units.scale < 0), bool(best.aimed_at) and usual.empty
-    )
+    usual = (fits & aimed_at & (width < SAME_SIZE * width[best]))[here].any()
+    dark = bool(blobs["dark"][best]) != (observations.units.scale < 0)
+    return Target(float(width[best]), dark, bool(aimed_at[best] and not usual))

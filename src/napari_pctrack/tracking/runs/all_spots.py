@@ -99,11 +99,13 @@ class AllSpots(Job):
     def _learn_more(self, points: np.ndarray, last: int) -> np.ndarray:
         """From a whole segment: its flashes, jumps and changes of motion. Returns its points, linked."""
         model, setup = self.model, self.setup
-        linked = link(points, Periods.of(model), self._clutter, (0, last), rounds=1)
-        jumps = with_jumps(Periods.of(model), pick(linked, confirmed(linked, TRUSTED)))
+        linked = self._link(points, Periods.of(model))
+        trusted = pick(linked, confirmed(linked, TRUSTED))
+        jumps = with_jumps(Periods.of(model), trusted)
         if len(jumps.changes):
-            linked = link(linked, jumps, self._clutter, (0, last), rounds=1)
-        good = without_jumps(pick(linked, confirmed(linked, TRUSTED)), jumps)
+            linked = self._link(linked, jumps)
+            trusted = pick(linked, confirmed(linked, TRUSTED))
+        good = without_jumps(trusted, jumps)
         if not self._segments:
             fitted = model.clone()
             fit_model(fitted, good, self._area, (0, last), setup.asked, _MOTION_POINTS)
@@ -116,16 +118,20 @@ class AllSpots(Job):
         self._clutter = replace(
             self._clutter, flashes=count_flashes(unexplained(linked), model, self._area * (last + 1))
         )
-        return link(linked, self._periods, self._clutter, (0, last), rounds=1) if len(self._periods.changes) else linked
+        return self._link(linked, self._periods) if len(self._periods.changes) else linked
+
+    def _link(self, points: np.ndarray, periods: Periods, rounds: int = 1) -> np.ndarray:
+        return link(points, periods, self._clutter, (0, len(self._found) - 1), rounds, self.setup.threads)
 
     def _table(self) -> tuple[pd.DataFrame, float]:
         """The segment's tracks, and how many of them are expected to be false."""
         asked, ticks = self.setup.asked, len(self._found)
-        points = link(Point.join(self._found), self._periods, self._clutter, (0, ticks - 1))
+        points = self._link(Point.join(self._found), self._periods, rounds=2)
         if asked.min_length == 1:
             flashes = as_flashes(unexplained(points), len(points), self.model, self._clutter)
             points = Point.join([pick(points, confirmed(points, TRUSTED, 2)), flashes])
-        long = pick(points, confirmed(points, -np.inf, min(asked.min_length, ticks)))
-        least, false = self.setup.null.cut(long["quality"][track_bounds(long)[:-1]], self._area * ticks)
+        bounds = track_bounds(points)
+        long = bounds[:-1][np.diff(bounds) >= min(asked.min_length, ticks)]
+        least, false = self.setup.null.cut(points["quality"][long], self._area * ticks)
         points = self._kept = pick(points, confirmed(points, least))
         return tabulate(points, self._periods, self._timeline, asked.smooth, self.setup.threads), false

@@ -32,7 +32,8 @@ def check(setup: Setup, tracks: pd.DataFrame, region: np.ndarray | None) -> list
     observations, model, box = setup.observations, setup.model, setup.observations.box
     frames = np.array(sample_frames(observations.read, observations.frames, box, int(model.extent[2])))
     lights = np.stack([observations.light(frame, box) for frame in frames.tolist()])
-    blobs = clear_blobs(lights).query("not dark")
+    blobs = clear_blobs(lights, setup.threads)
+    blobs = blobs[~blobs.dark]
     blobs = blobs.assign(frame=frames[blobs.image.to_numpy(int)], y=blobs.y + box.top, x=blobs.x + box.left)
     if region is not None:
         blobs = blobs[inside_region(blobs.assign(strength=blobs.z, z=blobs.slice), region)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -60,21 +59,22 @@ def click_radius(model: Model) -> float:
 
 def track_at(points: np.ndarray, mark: Mark, model: Model) -> np.ndarray:
     """The points of the track that the mark most likely means, if any. Points are in order of track."""
-    best, choice, radius = -np.inf, points[:0], click_radius(model)
-    bounds, ticks, peaks = track_bounds(points), points["tick"], points["peak"]
+    if not len(points):
+        return points
+    bounds, ticks, peaks, radius = track_bounds(points), points["tick"], points["peak"], click_radius(model)
+    firsts, lasts = bounds[:-1], bounds[1:] - 1
+    outside = np.maximum(np.maximum(ticks[firsts] - mark.tick, mark.tick - ticks[lasts]), 0)
+    before = np.maximum(firsts + np.add.reduceat(ticks <= mark.tick, firsts) - 1, firsts)
+    after = np.minimum(before + (outside == 0), lasts)
+    share = (mark.tick - ticks[before]) / np.maximum(ticks[after] - ticks[before], 1)
+    there = peaks[before] + share[:, None] * (peaks[after] - peaks[before])
     scale = np.minimum(model.sigma[0] / model.sigma, 1) * (1, 1, _CLICK_IN_Z)
-    slack = min(model.max_gap, _CLICK_TICKS)
-    for first, stop in pairwise(bounds.tolist()):
-        outside = max(ticks[first] - mark.tick, mark.tick - ticks[stop - 1], 0)
-        if outside > slack or np.abs(peaks[first:stop] - mark.position).min(axis=0)[:2].max() > 3 * radius:
-            continue
-        there = np.array([np.interp(mark.tick, ticks[first:stop], peaks[first:stop, axis]) for axis in range(3)])
-        distance = np.linalg.norm((there - mark.position) * scale)
-        miss = _CLICK_DEVIATIONS * distance / radius
-        score = min(points["quality"][first], _SURE_ENOUGH) / 2 - _PER_TICK * outside - 0.5 * miss**2
-        if distance <= radius and score > best:
-            best, choice = score, points[first:stop]
-    return choice
+    misses = np.sqrt((((there - mark.position) * scale) ** 2).sum(axis=1)) / radius
+    scores = np.minimum(points["quality"][firsts], _SURE_ENOUGH) / 2 - _PER_TICK * outside
+    scores -= 0.5 * (_CLICK_DEVIATIONS * misses) ** 2
+    scores[(outside > min(model.max_gap, _CLICK_TICKS)) | (misses > 1)] = -np.inf
+    best = scores.argmax()
+    return points[firsts[best] : lasts[best] + 1] if scores[best] > -np.inf else points[:0]
 
 
 class OneSpot(Job):
@@ -193,7 +193,7 @@ class OneSpot(Job):
         if not (distances < _ON_A_PEAK * click_radius(self.model)).any():
             extra = Filter.zeros(1)
             extra["prior"] = self._start.position
-            fit_newborn(extra[0], scene, self.model)
+            fit_newborn(extra, scene, self.model)
             extra["prior_variance"] += 1
             if extra["level"][0] < _MEASURABLE * np.sqrt(extra["level_variance"][0]):
                 extra["level"] = self.model.brightness

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.errors import PctrackError
-from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.table import FLAGS, RARE_FLAGS, axes_of, axis_names
 from napari_pctrack.tracking.filters.births import fit_newborn
 from napari_pctrack.tracking.filters.live import GUIDED, to_filters
-from napari_pctrack.tracking.filters.scratch import copy
 from napari_pctrack.tracking.linking.tabulating import tabulate
 from napari_pctrack.tracking.runs.jobs import Job, Setup
 from napari_pctrack.tracking.state.model import Model
@@ -40,19 +38,11 @@ def points_of(rows: pd.DataFrame, model: Model) -> np.ndarray:
 def guides_at(points: np.ndarray, scene: Scene, model: Model) -> np.ndarray:
     """A filter at each point, with the height and width of what it finds there."""
     guides = to_filters(points)
-    _fit_each(guides, scene, model)
+    guides["prior"] = points["position"]
+    fit_newborn(guides, scene, model)
+    guides["prior"] = guides["position"] = points["position"]
+    guides["role"], guides["existence"], guides["height"], guides["presence"] = GUIDED, 1, guides["level"], 1
     return guides
-
-
-@inner
-def _fit_each(spots: np.ndarray, scene: Scene, model: Model) -> None:
-    for spot in spots:
-        x, y, z = spot.position[0], spot.position[1], spot.position[2]
-        copy(spot.position, spot.prior)
-        fit_newborn(spot, scene, model)
-        spot.position[0], spot.position[1], spot.position[2] = x, y, z
-        copy(spot.position, spot.prior)
-        spot.role, spot.existence, spot.height, spot.presence = GUIDED, 1, spot.level, 1
 
 
 class Refit(Job):

@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.background import tile_for
 from napari_pctrack.models.camera import Camera, Units, make_scene
 from napari_pctrack.models.missing import without_fill
@@ -50,6 +51,11 @@ class Observations:
         whole, box = (each.on_tiles(tile_for(self.size)) for each in (self.box, box or self.box))
         still = self.scenery.under(frame, box.within(whole)) if self.scenery else None
         return make_scene(self.light(frame, box), self.camera, self.sigma, self.size, still, box.left, box.top)
+
+    def scenes(self, frames: list[int], threads: int) -> list[Scene]:
+        if self.scenery:
+            self.scenery.prepare(frames, threads)
+        return in_parallel(self.scene, frames, threads)
 
 
 class Timeline:

@@ -1,6 +1,7 @@
 """A movie that changes has a model for each period."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,9 +19,13 @@ class Periods:
     def of(cls, model: Model) -> "Periods":
         return cls(np.array([model], Model.layout), np.empty(0, int))
 
-    @property
+    @cached_property
     def first(self) -> Model:
         return Model.at(self.models, 0)
+
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self.models["stage"].any())
 
     def number(self, ticks: np.ndarray | int) -> np.ndarray:
         return np.searchsorted(self.changes, ticks, "right")

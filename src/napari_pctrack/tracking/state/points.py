@@ -56,11 +56,15 @@ class Smoothed(Point):
 
 
 def by_track(points: np.ndarray) -> np.ndarray:
-    return points.take(np.lexsort((points["tick"], points["track"])))
+    """In order of track, and of time within each: the same array, if it is so already."""
+    keys = (points["track"].astype(np.int64) << 32) + points["tick"]
+    return points if (keys[1:] >= keys[:-1]).all() else points.take(keys.argsort(kind="stable"))
 
 
 def track_bounds(points: np.ndarray) -> np.ndarray:
     """Where each track begins among points in order of track, and then their number."""
     if not len(points):
         return np.zeros(1, int)
-    return np.concatenate([[0], np.flatnonzero(np.diff(points["track"])) + 1, [len(points)]])
+    tracks, edges = points["track"].copy(), np.ones(len(points) + 1, bool)
+    edges[1:-1] = tracks[1:] != tracks[:-1]
+    return edges.nonzero()[0]

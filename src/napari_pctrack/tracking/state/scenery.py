@@ -1,6 +1,6 @@
 """The still picture under each frame, which changes slowly through a movie."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from threading import Lock
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.camera import Camera
 from napari_pctrack.models.planes import filled
 from napari_pctrack.models.still import shows, still_picture
@@ -40,14 +41,12 @@ class Scenery:
         self._light, self._camera, self._sigma, self._size, self._height = light, camera, sigma, size, height
         self._bounds = np.linspace(frames.start, frames.stop, max(round(len(frames) / _STRETCH), 1) + 1).astype(int)
         self._middles = (self._bounds[1:] + self._bounds[:-1] - 1) / 2
-        self._made, self._lock = lru_cache(_KEPT)(self._make), Lock()
+        self._made, self._locks = lru_cache(_KEPT)(self._make), [Lock() for _ in self._middles]
         self._shares: dict[int, np.ndarray] = {}
 
     def under(self, frame: int, box: Box) -> np.ndarray:
         """The pictures before and after, in the shares that match the frame: so flicker and jumps do not show."""
-        later = int(np.searchsorted(self._middles, frame))
-        with self._lock:
-            pictures = [self._made(number) for number in (later - 1, later) if 0 <= number < len(self._middles)]
+        pictures = [self._picture(number) for number in self._around(frame)]
         if frame not in self._shares:
             self._shares[frame] = _match(self._light(frame), pictures)
         first, *others = (
@@ -57,8 +56,21 @@ class Scenery:
 
     def shows(self, frame: int) -> bool:
         """Whether the picture there has anything that could pass for a spot."""
-        light = self._made(int(np.abs(self._middles - frame).argmin())).light
+        light = self._picture(int(np.abs(self._middles - frame).argmin())).light
         return shows(light, self._camera, self._sigma, self._size)
+
+    def prepare(self, frames: Iterable[int], threads: int) -> None:
+        """Make the first pictures that these frames need, all at once."""
+        numbers = dict.fromkeys(number for frame in frames for number in self._around(frame))
+        in_parallel(self._picture, list(numbers)[:_KEPT], threads)
+
+    def _around(self, frame: int) -> range:
+        later = int(np.searchsorted(self._middles, frame))
+        return range(max(later - 1, 0), min(later + 1, len(self._middles)))
+
+    def _picture(self, number: int) -> _Picture:
+        with self._locks[number]:
+            return self._made(number)
 
     def _make(self, number: int) -> _Picture:
         frames = range(self._bounds[number], self._bounds[number + 1])
@@ -68,13 +80,19 @@ class Scenery:
         known = np.isfinite(light)
         if not known.all():
             light = np.array([filled(plane) for plane in light])
-        random, apart, (_, rows, columns) = np.random.default_rng(0), int(3 * self._size), light.shape
-        z, y, x = random.integers(0, light.shape, (_TRIED, 3)).T
-        dy, dx = random.integers(-apart, apart + 1, (2, _TRIED))
-        others = z, (y + dy).clip(0, rows - 1), (x + dx).clip(0, columns - 1)
-        pairs = np.array([np.ravel_multi_index(at, light.shape) for at in ((z, y, x), others)])
+        pairs = _random_pairs(light.shape, int(3 * self._size))
         changes = np.abs(np.subtract(*light.take(pairs))) * known.take(pairs).all(axis=0)
-        return _Picture(light, pairs[:, np.argsort(-changes, kind="stable")[:_PAIRS]])
+        largest = np.flatnonzero(changes >= np.partition(changes, -_PAIRS)[-_PAIRS])
+        return _Picture(light, pairs[:, largest[np.argsort(-changes[largest], kind="stable")[:_PAIRS]]])
+
+
+@lru_cache(4)
+def _random_pairs(shape: tuple[int, ...], apart: int) -> np.ndarray:
+    random, (_, rows, columns) = np.random.default_rng(0), shape
+    z, y, x = random.integers(0, shape, (_TRIED, 3)).T
+    dy, dx = random.integers(-apart, apart + 1, (2, _TRIED))
+    others = z, (y + dy).clip(0, rows - 1), (x + dx).clip(0, columns - 1)
+    return np.array([np.ravel_multi_index(at, shape) for at in ((z, y, x), others)])
 
 
 def _match(light: np.ndarray, pictures: list[_Picture]) -> np.ndarray:

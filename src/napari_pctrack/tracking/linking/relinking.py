@@ -1,0 +1,76 @@
+"""From old tracks to new ones. A long stretch with many points is linked in blocks, which threads can take at once."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from napari_pctrack.kernels.jit import inner
+from napari_pctrack.kernels.threads import in_parallel
+from napari_pctrack.tracking.linking.links import end_costs, rejoin
+from napari_pctrack.tracking.state.periods import Periods
+
+_BLOCK_POINTS, _BLOCK_TICKS = 10_000, 40  # at least: fewer are not worth a thread, or their overlap
+_OVERLAP = 6  # ticks beyond the longest gap that a block sees on each side: a course is known by then
+
+
+def by_time(points: np.ndarray, periods: Periods) -> np.ndarray:
+    """A copy in order of time, in which each knows its period."""
+    points = points.take(np.argsort(points["tick"], kind="stable"))
+    points["period"] = periods.number(points["tick"])
+    return points
+
+
+def blocks_of(points: np.ndarray) -> list[tuple[int, int]]:
+    """Near-equal runs of whole ticks. They do not depend on the number of threads, so the tracks do not either."""
+    ticks = points["tick"]
+    count = min(len(points) // _BLOCK_POINTS, (ticks[-1] + 1 - ticks[0]) // _BLOCK_TICKS) if len(points) else 0
+    if count < 2:
+        return [(0, len(points))] if len(points) else []
+    starts = np.unique(np.searchsorted(ticks, ticks[np.arange(count) * len(points) // count]))
+    return list(pairwise([*starts.tolist(), len(points)]))
+
+
+def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds: int = 2, threads: int = 1) -> None:
+    """Give scored points in order of time a new `track`, `doubt` and `quality`. The old tracks are the first guess.
+
+    `ticks` are the first and last that were looked at: a track needs no excuse to begin or end there.
+    """
+    times, tracks, max_gap = points["tick"].copy(), points["track"].copy(), int(periods.first.max_gap)
+    order = np.argsort(tracks, kind="stable")
+    steps = np.diff(times[order])
+    linked = (np.diff(tracks[order]) == 0) & (steps <= max_gap + 1) & (steps > 0)
+    guess, before = np.full((2, len(points)), -1)
+    guess[order[1:][linked]] = order[:-1][linked]
+    ends, gains, doubts = end_costs(points, periods.models, *map(int, ticks)), *np.empty((2, len(points)))
+
+    def settle(block: tuple[int, int]) -> None:
+        first, stop = block
+        start, end = np.searchsorted(
+            times, (times[first] - max_gap - _OVERLAP, times[stop - 1] + max_gap + _OVERLAP + 1)
+        )
+        seen, own = points[start:end].copy(), slice(first - start, stop - start)
+        follows, adds = rejoin(seen, np.maximum(guess[start:end] - start, -1), ends[start:end], periods, rounds)
+        before[first:stop] = np.where(follows[own] < 0, -1, follows[own] + start)
+        gains[first:stop], doubts[first:stop] = adds[own], seen["doubt"][own]
+
+    in_parallel(settle, blocks_of(points), threads)
+    _label(points, before, np.full(len(points), -1), ends, gains, doubts)
+
+
+@inner
+def _label(
+    points: np.ndarray, before: np.ndarray, after: np.ndarray, ends: np.ndarray, gains: np.ndarray, doubts: np.ndarray
+) -> None:
+    """Number the tracks, and add up their `gains`. `after` comes empty."""
+    tracks = 0
+    for index in range(len(points)):
+        point, head = points[index], before[index]
+        if head >= 0 and after[head] >= 0:  # two blocks gave it a successor, and the earlier one stands
+            head, gains[index] = -1, ends[index, 0] + point.score
+        if head >= 0:
+            point.track, after[head], gains[index] = points[head].track, index, gains[index] + gains[head]
+        else:
+            point.track, tracks = tracks, tracks + 1
+        point.doubt = doubts[index]
+    for index in range(len(points) - 1, -1, -1):
+        points[index].quality = gains[index] + ends[index, 1] if after[index] < 0 else points[after[index]].quality
