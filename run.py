@@ -85,7 +85,7 @@ def install(extra: str) -> None:
     if not succeeds(sys.executable, "-m", "venv", VENV):
         sys.exit(f"Could not make an environment in {VENV}. The reason is above.")
     pip = [str(PYTHON), "-m", "pip", "install", "--disable-pip-version-check"]
-    uv = [str(PYTHON), "-m", "uv", "pip", "install", "--python", str(PYTHON)]
+    uv = [str(PYTHON), "-m", "uv", "pip", "install", "--compile-bytecode", "--python", str(PYTHON)]
     # uv is many times faster, but does not read pip's configuration, such as an institute's mirror.
     installers = [uv, pip] if succeeds(*pip, "--quiet", "uv") else [pip]
 

@@ -40,6 +40,9 @@ class Result:
     false_share: float | None = None  # when all spots were tracked: the estimated share of the tracks that are false
 
 
+COMPILING = "Compiling for this computer, once"  # how that stage of a first run begins
+
+
 @dataclass(frozen=True)
 class Progress:
     """One step of a run. Stop iterating to cancel; `result()` of the last step seen keeps what is done."""

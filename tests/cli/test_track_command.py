@@ -3,7 +3,6 @@ import signal
 import sys
 from pathlib import Path
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +11,7 @@ import tifffile
 from napari_pctrack.cli.console import watch
 from napari_pctrack.io.movies.tiff import write_movie
 from napari_pctrack.io.projects.project_file import open_project_movie, read_project
-from napari_pctrack.result import Progress
+from napari_pctrack.result import COMPILING, Progress
 from napari_pctrack.simulate import Scene, compare, render
 from napari_pctrack.tracking.tracker import Tracker
 
@@ -98,7 +97,8 @@ def test_ctrl_c_before_the_first_track_keeps_an_earlier_file(pctrack, truth, mon
 
 def test_compiling_is_explained_once(capsys):
     def run():
-        yield Progress("", numba.njit(lambda: 0.5)() + numba.njit(lambda: 0.5)(), lambda: None)
+        for stage in f"{COMPILING}: 0%", f"{COMPILING}: 50%", "Done":
+            yield Progress(stage, 0, lambda: None)
 
     watch(run())
     assert capsys.readouterr().err.count("Compiling") == 1

@@ -6,7 +6,7 @@ import numba
 import pytest
 from qtpy.QtWidgets import QMessageBox
 
-from napari_pctrack.gui.actions.compiling import compile_kernels
+from napari_pctrack.gui.actions.compiling import get_ready
 from napari_pctrack.io.projects.recovery import recovery_folder
 
 
@@ -31,7 +31,7 @@ def test_compiling_gives_up_once_it_is_unwanted_and_leaves_numba_as_it_was(monke
     kernel = numba.njit(lambda: 7)
     monkeypatch.setattr("napari_pctrack.tracking.tracker.warm_up", kernel)
     with pytest.raises(CancelledError):
-        compile_kernels(lambda: True)
+        get_ready(lambda: True, print)
     assert not kernel.signatures
     assert kernel() == 7
 

@@ -7,7 +7,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from multiprocessing.connection import wait
 from types import ModuleType
@@ -31,6 +31,8 @@ def run_locally(jobs: Mapping[str, Job], workers: int | None) -> Events:
     waiting = deque(jobs)
     idle: list[_Worker] = []
     busy: dict[Any, tuple[_Worker, str]] = {}
+    if workers > 1:
+        yield from _compile(cores)
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
@@ -53,6 +55,14 @@ def run_locally(jobs: Mapping[str, Job], workers: int | None) -> Events:
     finally:
         for worker in (*idle, *(worker for worker, _ in busy.values())):
             worker.stop()
+
+
+def _compile(cores: int) -> Events:
+    """Once for all, or each worker would."""
+    from napari_pctrack.tracking.compiling import compile_kernels
+
+    with closing(compile_kernels(cores)) as shares:
+        yield from (None for _ in shares)
 
 
 class _Worker:

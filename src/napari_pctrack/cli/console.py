@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, TextIO
@@ -63,33 +63,20 @@ def progress_bar() -> "rich.progress.Progress":
 
 def watch(run: "Iterable[Progress]") -> "tuple[Result, bool]":
     """Show a run's progress. Gives its result and whether it is complete: Ctrl-C keeps what is done."""
-    with progress_bar() as bar, _explaining_compilation(), _deferred_interrupt() as interrupted:
-        task = bar.add_task("Starting", total=1)
+    from napari_pctrack.result import COMPILING
+
+    with progress_bar() as bar, _deferred_interrupt() as interrupted:
+        task, explained = bar.add_task("Starting", total=1), False
         for step in run:
+            if step.stage.startswith(COMPILING) and not explained:  # also in a log, which shows no bar
+                explained = True
+                warn(f"{COMPILING}. This takes about half a minute.")
             bar.update(task, description=step.stage, completed=step.fraction)
             if interrupted.is_set():
                 if (so_far := step.result()).tracks.empty:
                     raise KeyboardInterrupt  # an earlier run's files are worth more than empty ones
                 return so_far, False
         return step.result(), True
-
-
-def _explaining_compilation() -> AbstractContextManager:
-    """Says why nothing moves, when numba finds no compiled kernel in its cache."""
-    from numba.core import event
-
-    class Explanation(event.Listener):
-        given = False
-
-        def on_start(self, _: event.Event) -> None:
-            if not self.given:
-                self.given = True
-                warn("Compiling the filters for this computer. This takes a minute or two, once.")
-
-        def on_end(self, _: event.Event) -> None:
-            pass
-
-    return event.install_listener("numba:compile", Explanation())
 
 
 @contextmanager

@@ -20,21 +20,32 @@ _FUNCTIONS = "_ZN"  # how the names of numba's compiled functions begin, and of 
 _WAYS_IN = "_ZN7cpython"
 
 
-class _Part(JITCodeLibrary):
+class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+
+
+class _Part(_Library):
+    """One function, which is neither optimised nor linked to the other parts that it needs."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.needs = {self: None}  # in order, so that the same source gives the same program
+
+    def add_linking_library(self, library: Any) -> None:
+        if isinstance(library, _Part):
+            self.needs[library] = None
+        else:
+            super().add_linking_library(library)
 
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
-        self._finalized = True
+        self._finalized, self._shared_module = True, self._final_module
 
 
-class _Whole(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
+class _Whole(_Library):
     def _optimize_final_module(self) -> None:
         for function in self.get_defined_functions():
             if function.name.startswith(_FUNCTIONS) and not function.name.startswith(_WAYS_IN):
@@ -43,9 +54,22 @@ class _Whole(JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
+class _Flags(compiler.Flags):
+    """For each operator, numba compares these many times, and slowly. Of ours, only one bears on what it finds."""
+
+    __slots__ = ()
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags) and self.nrt == other.nrt
+
+
 class _Compiler(compiler.Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         state = self.state
+        state.flags = _Flags(state.flags)
         state.library = (_Part if state.flags.no_compile else _Whole)(state.targetctx.codegen(), function.__name__)
         state.library.enable_object_caching()
         return super().compile_extra(function)
@@ -94,7 +118,7 @@ def _as_part(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     @lower_builtin(function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         part = compiled(signature.args)
-        context.add_linking_libs([part.library])
+        context.add_linking_libs(part.library.needs)
         return context.call_internal(builder, part.fndesc, signature, values)
 
     return types.Function(Call)

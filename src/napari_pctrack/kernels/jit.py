@@ -41,13 +41,13 @@ def _compile(function: Function, **options: bool) -> Function:
     # No fastmath: with it, a kernel rounds differently when fresh than when cached, and one seed gives two results.
     compiled = Kernel(function, error_model="numpy", **options)
     if function.__module__.startswith(_SOURCE.name):
-        cache_on_disk(compiled, _fingerprint(function.__module__))
+        cache_on_disk(compiled, fingerprint(function.__module__))
     return compiled
 
 
 @cache
-def _fingerprint(module: str) -> str:
+def fingerprint(module: str) -> str:
     """Changes with the source of a module, or of any module of ours that it imports."""
     source = _SOURCE.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes()
     imported = re.findall(rb"^from (napari_pctrack\.\S+) import", source, re.MULTILINE)
-    return hashlib.sha256(source + "".join(_fingerprint(name.decode()) for name in imported).encode()).hexdigest()[:16]
+    return hashlib.sha256(source + "".join(fingerprint(name.decode()) for name in imported).encode()).hexdigest()[:16]

@@ -216,7 +216,7 @@ def _median_along(image: np.ndarray) -> np.ndarray:
 
 
 @inline
-def between(pixel: int, tile: int, tiles: int) -> tuple[int, int, float]:
+def between(pixel: int, tile: int, tiles: int) -> tuple[int, int, np.float32]:
     """The tiles whose centres lie on each side of a pixel, and the second one's share."""
     at = (pixel + 0.5) / tile - 0.5
     first = max(min(int(at), tiles - 2), 0)

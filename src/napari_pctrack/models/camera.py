@@ -34,8 +34,7 @@ class Units(NamedTuple):
         light = np.empty((1, *counts.shape)[-3:], np.float32)
         if counts.dtype != np.uint16:  # what cameras give is read as it is
             with np.errstate(over="ignore"):
-                light[:] = counts
-            counts = light
+                counts = counts.astype(np.float32, copy=False)
         values = np.ascontiguousarray(counts).reshape(-1)
         values.flags.writeable = False  # as a mapped file is: one compiled kernel then serves both
         _rescale(values, float(self.offset), _GRID / self.scale, light.reshape(-1))
@@ -67,13 +66,13 @@ def make_scene(
     depth, rows, columns = light.shape
     light, tile = np.ascontiguousarray(light), tile_for(size)
     residual, variance, levels = np.empty((3, depth, rows, columns + LANES), np.float32)
-    noise, no_row = np.float32(camera[:3]), np.zeros((1, columns), np.float32)
+    (base, gain, floor), no_row = np.array(camera[:3], np.float32), np.zeros((1, columns), np.float32)
     for k in range(depth):
         if still is None:
             moving, under = light[k], np.zeros((-(-rows // tile), -(-columns // tile)), np.float32)
         else:
             moving, under = light[k] - still[k], tile_means(still[k], tile)
-        tiles, planes = background(moving, under, *noise, tile), (residual[k], variance[k], levels[k])
+        tiles, planes = background(moving, under, base, gain, floor, tile), (residual[k], variance[k], levels[k])
         _flatten(
             light[k], no_row if still is None else still[k], *tiles, tile, camera, np.exp(-0.5 / sigma**2), *planes
         )
@@ -107,13 +106,13 @@ def _flatten(
 
 
 @inline
-def _blend(rows: np.ndarray, first: int, second: int, share: float, i: int) -> Lanes:
+def _blend(rows: np.ndarray, first: int, second: int, share: np.float32, i: int) -> Lanes:
     return load(rows, (first, i)) + share * (load(rows, (second, i)) - load(rows, (first, i)))
 
 
 @inner
 def _flatten_row(
-    line: np.ndarray, still: np.ndarray, tiles: np.ndarray, clutter: np.ndarray, first: int, second: int, share: float,
+    line: np.ndarray, still: np.ndarray, tiles: np.ndarray, clutter: np.ndarray, first: int, second: int, share: np.float32,
     camera: Camera, rest: np.ndarray, noise: np.ndarray, ground: np.ndarray,
 ) -> None:  # fmt: skip
     whole = len(line) - len(line) % LANES
@@ -135,7 +134,7 @@ def _flatten_row(
 
 @inner
 def _drop_spikes(residual: np.ndarray, variance: np.ndarray, j: int, gain: float, neighbour: float) -> None:
-    """Mark a row's hot pixels and cosmic rays as missing. Next to a spot's top, a pixel has `neighbour` of its height."""
+    """Mark a row's hot pixels and cosmic rays as missing. Beside a spot's top, a pixel has `neighbour` of it."""
     rows, columns = len(residual), residual.shape[1] - LANES
     limit, line, noise = np.float32(_SPIKE**2), residual[j], variance[j]
     above, below = residual[mirror(j - 1, rows)], residual[mirror(j + 1, rows)]

@@ -36,7 +36,7 @@ def matched_filter(scene: Scene, sigma: np.ndarray) -> np.ndarray:
 
 
 @inner
-def _add_whitened(residual: np.ndarray, variance: np.ndarray, tap: float, begun: bool, sums: np.ndarray) -> None:
+def _add_whitened(residual: np.ndarray, variance: np.ndarray, tap: np.float32, begun: bool, sums: np.ndarray) -> None:
     for j in range(len(sums)):
         for i in range(sums.shape[1]):
             sums[j, i] = (sums[j, i] if begun else np.float32(0)) + tap * residual[j, i] / np.sqrt(variance[j, i])

@@ -27,7 +27,7 @@ def prominences(smooth: np.ndarray, chance: np.ndarray, size: float, least: floa
     y, x = np.divmod(np.flatnonzero(smooth > least * chance), smooth.shape[1])
     around = np.empty(len(y), np.float32)
     _lowest_rings(np.ascontiguousarray(smooth, np.float32), y, x, _circles(_RINGS, size), around)
-    y, x, around = (values[around >= 0] for values in (y, x, around))
+    y, x, around = y[around >= 0], x[around >= 0], around[around >= 0]
     return np.column_stack([y, x]), (smooth[y, x] - UNEVEN * around) / chance[y, x]
 
 

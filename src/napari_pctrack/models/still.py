@@ -39,7 +39,7 @@ def still_picture(lights: Sequence[np.ndarray], camera: Camera, sigma: float, si
     """
     groups, usual = len(lights) // GROUP, np.zeros(lights[0].shape, np.float32)
     for first in range(groups):
-        _add_medians(*(light.ravel() for light in lights[first::groups][:GROUP]), usual.reshape(-1))
+        _add_medians(usual.reshape(-1), *(light.ravel() for light in lights[first::groups][:GROUP]))
     usual /= groups
     if groups > 1:
         moments = np.array([reduce(np.add, lights[GROUP * group :][:GROUP]) / GROUP for group in range(groups)])
@@ -87,7 +87,7 @@ def _no_visitors(usual: np.ndarray, moments: np.ndarray, camera: Camera, sigma: 
 
 
 @inner
-def _add_medians(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, e: np.ndarray, sums: np.ndarray) -> None:
+def _add_medians(sums: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, e: np.ndarray) -> None:
     """Missing only where all five are."""
     for i in range(len(sums)):
         low = _greater(_lesser(a[i], b[i]), _lesser(c[i], d[i]))

@@ -136,7 +136,7 @@ def _alone_in_frame(tracks: pd.DataFrame, point: pd.DataFrame, setup: Setup) -> 
     spots = Filter.zeros(len(places))
     spots["prior"][:, : model.axes] = places
     for index in reversed(range(len(spots))):
-        fit_newborn(spots[index], scene, model)
+        fit_newborn(spots[index : index + 1], scene, model)
         spots["position"][index, : model.axes] = places[index]
         spots["height"][index], spots["presence"][index], spots["variance"][index] = spots["level"][index], 1, 0
         if index:

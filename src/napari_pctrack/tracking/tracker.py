@@ -15,9 +15,10 @@ import psutil
 from napari_pctrack.errors import PctrackError, PctrackWarning
 from napari_pctrack.kernels.threads import usable_cores
 from napari_pctrack.movie import as_movie
-from napari_pctrack.result import Belief, Effort, Note, Progress, Result, finish
+from napari_pctrack.result import COMPILING, Belief, Effort, Note, Progress, Result, finish
 from napari_pctrack.settings import Settings
 from napari_pctrack.table import axis_names, no_tracks, with_times
+from napari_pctrack.tracking.compiling import compile_kernels
 from napari_pctrack.tracking.filters.scratch import BYTES_PER_PARTICLE, LIKELIHOODS, PARTICLES
 from napari_pctrack.tracking.learning.pilot import Learned, learn, what_matters
 from napari_pctrack.tracking.linking.tabulating import SAME_SPOT, doubling, inside_region, long_enough, renumbered
@@ -112,8 +113,11 @@ class Tracker:
             return Result(no_tracks(self._axes), self.settings)
 
         if not self._learned:
+            threads = self._asked.threads or usable_cores()
+            for share in compile_kernels(threads):
+                yield Progress(f"{COMPILING}: {share:.0%}", 0.0, nothing_yet)
             yield Progress("Measuring the movie", 0.0, nothing_yet)
-            steps = learn(self.movie, self._frames, self._box(), self._asked, self._asked.threads or usable_cores())
+            steps = learn(self.movie, self._frames, self._box(), self._asked, threads)
             try:
                 while True:
                     yield Progress("Measuring the movie", next(steps), nothing_yet)
@@ -328,7 +332,7 @@ def _check_memory(particles: int, filters: int) -> None:
 
 @cache
 def warm_up() -> None:
-    """Compile every kernel, or load it from the cache, by tracking a tiny movie."""
+    """Load the kernels, or else compile them, by tracking a tiny movie."""
     y, x = np.indices((24, 24))
     light = [10 + 50 * np.exp(-((y - 12) ** 2 + (x - 9 - frame) ** 2) / 4) for frame in range(6)]
     tracker = Tracker(np.random.default_rng(0).poisson(light).astype(np.uint16))

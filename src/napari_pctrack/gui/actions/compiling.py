@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from contextlib import closing
 
 from numba.core.event import Event, Listener, install_listener
 
@@ -18,9 +19,15 @@ class _Interrupter(Listener):
         pass
 
 
-def compile_kernels(unwanted: Callable[[], bool]) -> None:
-    """Gives up between two of numba's passes once it is unwanted. The kernels that were finished stay cached."""
+def get_ready(unwanted: Callable[[], bool], progressed: Callable[[float], None]) -> None:
+    """Gives up as soon as it is unwanted, also between two of numba's passes. The finished kernels stay cached."""
+    from napari_pctrack.kernels.threads import usable_cores
+    from napari_pctrack.tracking.compiling import compile_kernels
     from napari_pctrack.tracking.tracker import warm_up
 
-    with install_listener("numba:run_pass", _Interrupter(unwanted)):
+    with install_listener("numba:run_pass", _Interrupter(unwanted)), closing(compile_kernels(usable_cores())) as shares:
+        for share in shares:
+            if unwanted():
+                raise CancelledError
+            progressed(share)
         warm_up()

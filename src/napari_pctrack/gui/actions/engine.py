@@ -67,10 +67,11 @@ class Engine:
         self._thread, self._progressed = thread, progressed
         self._kept: tuple[Setup, Tracker] | None = None
 
-    def get_ready(self) -> None:
-        from napari_pctrack.gui.actions.compiling import compile_kernels  # numba is slow to import
+    def get_ready(self, compiling: Callable[[float], None]) -> None:
+        """`compiling` is told the share that is done, on the window's thread."""
+        from napari_pctrack.gui.actions.compiling import get_ready  # numba is slow to import
 
-        compile_kernels(lambda: self._thread.abandoned)
+        get_ready(lambda: self._thread.abandoned, lambda share: self._thread.post(compiling, share))
 
     def forget(self) -> None:
         """Let go of the last movie."""

@@ -15,7 +15,7 @@ from napari_pctrack.gui.document import Document
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.state import Activity, State
 from napari_pctrack.gui.task_thread import TaskThread
-from napari_pctrack.result import Result
+from napari_pctrack.result import COMPILING, Result
 from napari_pctrack.study import edits
 from napari_pctrack.study.methods import events_in_words, false_in_words
 
@@ -39,8 +39,8 @@ class Queue:
         for change in state.events.settings, state.events.region:
             change.connect(self._setup_changed)
         self._looking = Looking(state, self._engine, self._view_changed)
-        state.activity = Activity("Getting ready. The very first start takes a minute or more; clicks wait their turn")
-        thread.run(self._engine.get_ready, lambda _: self._next(), self._failed)
+        state.activity = Activity("Getting ready; clicks wait their turn")
+        thread.run(lambda: self._engine.get_ready(self._compiling), lambda _: self._next(), self._failed)
 
     @property
     def tracking(self) -> bool:
@@ -140,6 +140,9 @@ class Queue:
         self._state.waiting, self._state.activity = len(self._waiting), Activity("Starting")
         follow = partial(self._engine.follow, run, edits.delete(run.document.study.tracks, run.replaced))
         self._thread.run(follow, partial(self._finished, run), self._failed)
+
+    def _compiling(self, share: float) -> None:
+        self._state.activity = Activity(f"{COMPILING}; clicks wait their turn", share)
 
     def _progressed(self, run: Run, activity: Activity, so_far: Result | None) -> None:
         state = self._state

@@ -19,7 +19,7 @@ _ODD = 2.0**20  # added to the rank in an odd strip: more than any picture has s
 def turns(
     spots: np.ndarray, first: int, crowding: float, sigma: np.ndarray, strip: float
 ) -> tuple[np.ndarray, np.ndarray, int, int]:
-    """The filters that are due and their ranks, whose whole part names the strip; then their particles, and the most."""
+    """The filters that are due and their ranks, whose whole part names the strip; their particles, and the most."""
     indices, ranks = np.empty(len(spots), np.int64), np.empty(len(spots), np.float64)
     distances = nearest(positions_of(spots), sigma, crowding) if crowding else ranks
     count = particles = largest = 0
@@ -31,7 +31,7 @@ def turns(
                 index,
                 _ODD * (int(number) & 1) + number + 0.5 / (1 + spot.existence * spot.level),
             )
-            count, particles, largest = count + 1, particles + spot.particles, max(largest, np.int64(spot.particles))
+            count, particles, largest = count + 1, particles + spot.particles, max(largest, int(spot.particles))
     return indices[:count], ranks[:count], particles, largest
 
 

@@ -157,7 +157,7 @@ def _top(before: float, here: float, after: float) -> float:
 
 
 @inner
-def _height_at(level: _Level, dark: int, y: float, x: float) -> float:
+def _height_at(level: _Level, dark: int, y: float, x: float) -> np.float32:
     """The highest of the four pixels around a place."""
     (_, rows, columns), highest = level.heights.shape, np.float32(0)
     if level.binning:
