@@ -93,14 +93,21 @@ def editable(tracks: pd.DataFrame) -> pd.DataFrame:
     return tracks.assign(**{flag: flagged(tracks, flag) for flag in lacking}) if lacking else tracks
 
 
+def rows_where(tracks: pd.DataFrame, column: str, value: int | None) -> pd.DataFrame:
+    """tracks[tracks[column] == value], which is slow on a large table."""
+    return tracks.take(np.flatnonzero(tracks[column].to_numpy() == value) if value is not None else [])
+
+
 def track_of(tracks: pd.DataFrame, track_id: int) -> pd.DataFrame:
-    track = tracks[tracks["track_id"] == track_id]
+    track = rows_where(tracks, "track_id", track_id)
     if track.empty:
         raise PctrackError(f"There is no track {track_id}. Select a track first.")
     return editable(track)
 
 
 def _whole_numbers(column: pd.Series) -> np.ndarray:
+    if column.dtype == np.int64:
+        return column.to_numpy()
     numbers = pd.to_numeric(column, errors="coerce")
     if numbers.dtype != np.int64 and not (numbers.to_numpy(float, na_value=np.nan) % 1 == 0).all():
         raise PctrackError(f"The column {column.name} must hold a whole number in every row. Correct the other rows.")

@@ -144,7 +144,7 @@ def mean_of(measures: pd.DataFrame, name: str) -> float:
 
 def measured(measures: pd.DataFrame) -> list[str]:
     """The columns worth showing, colouring by or filtering on: numbers, and not blank throughout."""
-    return [name for name in measures if name not in UNIT_COLUMNS and measures[name].notna().any()]
+    return [name for name, count in measures.count().items() if count and name not in UNIT_COLUMNS]
 
 
 def for_each_point(tracks: pd.DataFrame, measures: pd.DataFrame, name: str) -> np.ndarray:

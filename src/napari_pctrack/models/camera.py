@@ -112,8 +112,8 @@ def _blend(rows: np.ndarray, first: int, second: int, share: np.float32, i: int)
 
 @inner
 def _flatten_row(
-    line: np.ndarray, still: np.ndarray, tiles: np.ndarray, clutter: np.ndarray, first: int, second: int, share: np.float32,
-    camera: Camera, rest: np.ndarray, noise: np.ndarray, ground: np.ndarray,
+    line: np.ndarray, still: np.ndarray, tiles: np.ndarray, clutter: np.ndarray, first: int, second: int,
+    share: np.float32, camera: Camera, rest: np.ndarray, noise: np.ndarray, ground: np.ndarray,
 ) -> None:  # fmt: skip
     whole = len(line) - len(line) % LANES
     for i in range(whole, len(line)):  # lanes would read past the end of the picture, but these have room

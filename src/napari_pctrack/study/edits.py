@@ -6,6 +6,7 @@ A point is (frame, [z,] y, x) in pixels, like a start. Tables need only track_id
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -32,6 +33,8 @@ def next_id(tracks: pd.DataFrame) -> int:
 def substitute(tracks: pd.DataFrame, track_ids: Collection[int], rows: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """The table without those tracks, and with these rows."""
     tracks, new = editable(tracks), [part for part in map(editable, rows) if len(part)]
+    if len(track_ids) <= FEW_RUNS:  # each then finds its own place between the others
+        new = [piece for part in new for piece in _pieces(part, track_ids)]
     ids = tracks["track_id"].to_numpy()
     runs = [run for run in runs_without(ids, track_ids) if run.stop > run.start]
     kept = [tracks[~tracks["track_id"].isin(track_ids)]] if len(runs) > FEW_RUNS else [tracks.iloc[run] for run in runs]
@@ -47,11 +50,25 @@ def substitute(tracks: pd.DataFrame, track_ids: Collection[int], rows: Iterable[
     return kept_true(in_order(table[list(dict.fromkeys(name for part in (*kept, *new) for name in part))]), tracks)
 
 
+def _pieces(rows: pd.DataFrame, track_ids: Collection[int]) -> list[pd.DataFrame]:
+    """Cut after each of those tracks."""
+    cuts = np.unique([0, *np.searchsorted(rows["track_id"].to_numpy(), list(track_ids), "right"), len(rows)])
+    return [rows.iloc[first:stop] for first, stop in pairwise(cuts)]
+
+
 def runs_without(ids: np.ndarray, left_out: Collection[int]) -> list[slice]:
     """The rows before, between and after those tracks, in a sorted column of ids. Some runs may be empty."""
     gaps = np.unique(np.fromiter(left_out, np.int64))
     starts, stops = np.r_[0, np.searchsorted(ids, gaps, "right")], np.r_[np.searchsorted(ids, gaps), len(ids)]
     return list(map(slice, starts.tolist(), stops.tolist()))
+
+
+def rows_of(tracks: pd.DataFrame, track_ids: np.ndarray) -> pd.DataFrame:
+    """A copy of those tracks, from a table in order. The ids are sorted."""
+    ids = tracks["track_id"].to_numpy()
+    starts, stops = np.searchsorted(ids, track_ids), np.searchsorted(ids, track_ids, "right")
+    lengths = stops - starts
+    return tracks.take(np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths))
 
 
 def append(tracks: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from napari_pctrack.study.edits import runs_without, substitute
+from napari_pctrack.study.edits import rows_of, runs_without, substitute
 from napari_pctrack.table import editable
 
 MOST_STEPS = 100
@@ -53,14 +53,14 @@ class History:
         return self._move(tracks, change.label, change.track_ids, stack)
 
     def _move(self, tracks: pd.DataFrame, label: str, track_ids: np.ndarray, stack: list[Change]) -> Change:
-        stack.append(Change(label, track_ids, self.tracks[self.tracks["track_id"].isin(track_ids)]))
+        stack.append(Change(label, track_ids, rows_of(self.tracks, track_ids)))
         self.tracks = tracks
         return stack[-1]
 
 
 def changed_tracks(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
     """The ids of the tracks that were added, removed or altered between two tables in order."""
-    growth = after["track_id"].value_counts().sub(before["track_id"].value_counts(), fill_value=0)
+    growth = _lengths(after).sub(_lengths(before), fill_value=0)
     if set(before) != set(after):
         return growth.index.to_numpy(np.int64)
     resized = growth.index[growth != 0].to_numpy(np.int64)
@@ -75,6 +75,12 @@ def changed_tracks(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
             if (differs := old != new).any():
                 altered[old_run] |= differs & ((old == old) | (new == new))  # two blanks are equal
     return np.union1d(resized, before["track_id"].to_numpy()[altered])
+
+
+def _lengths(tracks: pd.DataFrame) -> pd.Series:
+    ids = tracks["track_id"].to_numpy()
+    starts = np.flatnonzero(np.append(len(ids) > 0, ids[1:] != ids[:-1]))
+    return pd.Series(np.diff(starts, append=len(ids)), ids[starts])
 
 
 def _comparable(column: pd.Series) -> np.ndarray:

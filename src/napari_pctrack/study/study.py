@@ -13,6 +13,7 @@ from napari_pctrack.analysis.units import Units, units_of
 from napari_pctrack.events import has_events, kept_true
 from napari_pctrack.movie import Movie
 from napari_pctrack.settings import Settings
+from napari_pctrack.study.edits import rows_of
 from napari_pctrack.study.history import Change, History
 from napari_pctrack.study.project import Project
 from napari_pctrack.study.track_filters import converted, in_words, passing
@@ -128,7 +129,7 @@ class Study:
         if kept.empty:
             self._measures = None
             return
-        fresh = self._measure(self.tracks[self.tracks["track_id"].isin(track_ids)])
+        fresh = self._measure(rows_of(self.tracks, track_ids))
         if list(fresh) != list(kept):  # the table has gained or lost columns
             self._measures = None
             return

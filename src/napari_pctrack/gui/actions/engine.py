@@ -107,7 +107,7 @@ class Engine:
         self, setup: Setup, tracks: pd.DataFrame, selected: int | None, frames: list[int], all_clouds: bool
     ) -> dict[int, Sight]:
         tracker, sights = self._tracker(setup), {}
-        near = tracks[np.isin(tracks["frame"].to_numpy(), frames)]
+        near = tracks.take(np.flatnonzero(np.isin(tracks["frame"].to_numpy(), frames, kind="sort")))
         is_spot = selected is not None and outlines(near[near["track_id"] == selected])[0].empty
         for frame in frames:
             belief = tracker.belief(near, selected, frame) if selected is not None and is_spot else None
@@ -121,6 +121,8 @@ class Engine:
         from napari_pctrack.tracking.tracker import Tracker
 
         (movie, settings, region), kept = setup, self._kept
+        if kept and same_setup(kept[0], setup):
+            return kept[1]
         if kept and same_setup(kept[0], (movie, kept[0][1], region)):
             tracker = kept[1].with_settings(settings)  # keeps what it learned, where that still holds
         else:

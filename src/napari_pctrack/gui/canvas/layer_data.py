@@ -11,7 +11,7 @@ from napari_pctrack.events import event_links, has_events
 from napari_pctrack.gui.canvas import styles
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.regions import outlines as regions
-from napari_pctrack.table import axes_of, flagged
+from napari_pctrack.table import axes_of, flagged, rows_where
 
 Drawing = dict[str, Any] | None  # `data` comes first
 Shades: TypeAlias = pd.Series | None  # by track id: its place on the colour ramp. None colours by id
@@ -93,7 +93,7 @@ def path(track: pd.DataFrame, frame: int, width: float, place: Placement) -> Dra
 
 def outlines(table: pd.DataFrame, frame: int, width: float, place: Placement, box: np.ndarray | None = None) -> Drawing:
     """The four sides of each followed region in this frame, or of the box that is being drawn."""
-    rows, corners = regions.outlines(_drawable(table[table["frame"] == frame]))
+    rows, corners = regions.outlines(_drawable(rows_where(table, "frame", frame)))
     centres, ids = points_of(rows), rows["track_id"].to_numpy()
     if box is not None:
         centres, corners, ids = (
@@ -113,10 +113,10 @@ def positions(
     table: pd.DataFrame, frame: int, selected: int | None, sigma: float, place: Placement, shades: Shades = None
 ) -> Drawing:
     """A ring round each spot in this frame: white if selected, faint while dark, a diamond if edited. Shadows first."""
-    here = _drawable(table[table["frame"] == frame])
+    here = _drawable(rows_where(table, "frame", frame))
     if here.empty:
         return None
-    colours = _colours(here["track_id"].to_numpy(), shades)
+    colours, edited = _colours(here["track_id"].to_numpy(), shades), flagged(here, "edited")
     colours[(here["track_id"] == selected).to_numpy()] = styles.SELECTED_COLOUR
     if "dark" in here:
         colours[here["dark"].to_numpy(bool), 3] = 0.4
@@ -124,7 +124,7 @@ def positions(
         "data": np.tile(place.embed(points_of(here)), (2, 1)),
         "size": np.repeat([styles.SHADOW, 1], len(here)) * styles.RING_WIDTHS * sigma,
         "border_color": np.vstack([np.tile(styles.SHADOW_COLOUR, (len(here), 1)), colours]),
-        "symbol": np.tile(np.where(flagged(here, "edited"), "diamond", "disc"), 2),
+        "symbol": np.tile(np.where(edited, "diamond", "disc"), 2) if edited.any() else "disc",
     }
 
 

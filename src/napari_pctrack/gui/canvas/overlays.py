@@ -11,6 +11,7 @@ from napari.layers import Layer, Tracks
 from qtpy.QtCore import QObject
 
 from napari_pctrack.errors import PctrackError
+from napari_pctrack.events import EVENT_COLUMNS
 from napari_pctrack.gui.canvas import layer_data, styles
 from napari_pctrack.gui.canvas.flashes import without_flashes
 from napari_pctrack.gui.canvas.layer_data import Drawing, clearest_spot
@@ -19,7 +20,7 @@ from napari_pctrack.gui.canvas.movies import Movies
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.gui.state import DIAMETER, USUAL_SIGMA, State
 from napari_pctrack.gui.timers import one_shot
-from napari_pctrack.table import axes_of
+from napari_pctrack.table import axes_of, rows_where
 
 MANY_POINTS = 100_000  # napari needs a third of a second to take in so many
 STRETCH = 10  # frames of a larger table that are drawn at a time
@@ -144,7 +145,7 @@ class Overlays(QObject):
             case "tails":
                 return None if place.suits_tracks_layer else layer_data.tails(state.shown, state.frame, place, shades)
             case "path":
-                track = state.tracks[state.tracks["track_id"] == state.selected]
+                track = rows_where(state.tracks, "track_id", state.selected)
                 if len(track) == len(state.tracks) and not track["edited"].any():
                     return None  # the only track needs no pointing out
                 return layer_data.path(track, state.frame, width, place)
@@ -182,7 +183,10 @@ class Overlays(QObject):
             return state.shown
         tail, head = (layer.tail_length, layer.head_length) if layer and not self._whole else (styles.TAIL, 0)
         first = self._stretch * STRETCH
-        return state.shown[state.shown["frame"].between(first - tail, first + STRETCH + head)]
+        # With no other columns: napari would scale their colours anew in each stretch.
+        drawn = state.shown.filter(["track_id", "frame", *axes_of(state.shown), *EVENT_COLUMNS])
+        frames = drawn["frame"].to_numpy()
+        return drawn.take(np.flatnonzero((frames >= first - tail) & (frames <= first + STRETCH + head)))
 
     def _show(self, kind: str, drawing: Drawing, place: Placement) -> None:
         layer, state = self.layers.get(kind), self._state
@@ -235,7 +239,9 @@ class Overlays(QObject):
 def _update(layer: Layer, drawing: dict[str, Any]) -> None:
     if isinstance(layer, Tracks):  # new data drop the features, and with them the user's choice of colouring
         colouring = drawing.pop("color_by", layer.color_by if layer.color_by in drawing["features"] else "colour")
-        for name, value in {"color_by": "track_id", **drawing}.items():
+        with layer.events.blocker_all():
+            layer.color_by = "track_id"
+        for name, value in drawing.items():
             setattr(layer, name, value)
         layer.color_by = colouring
         return

@@ -10,6 +10,7 @@ from napari_pctrack.gui.canvas.layer_data import points_of
 from napari_pctrack.gui.canvas.movies import Movies
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.gui.state import State
+from napari_pctrack.table import rows_where
 
 CLOSE_UP = 8  # spot widths in view after zooming to a track
 SURROUNDINGS = 30  # and to a doubt, which needs its neighbours
@@ -55,7 +56,7 @@ class View:
     def reveal_selected(self, zoom: bool = False, frame: int | None = None) -> None:
         """Go to the selected track's frame that is nearest to that one, or to the one on screen."""
         state, place = self._state, self._movies.place
-        points = points_of(state.tracks[state.tracks["track_id"] == state.selected])
+        points = points_of(rows_where(state.tracks, "track_id", state.selected))
         points = points[np.isfinite(points).all(axis=1)]
         if len(points):
             nearest = points[np.abs(points[:, 0] - (state.frame if frame is None else frame)).argmin()]

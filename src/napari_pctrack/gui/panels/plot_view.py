@@ -26,6 +26,7 @@ class PlotView(QWidget):
         self.canvas: Any = None  # made with the first plot, as pyqtgraph is slow to import
         self.band: Any = None
         self._cursor: Any = None
+        self._style: tuple[str, ...] = ()
         self._viewer, self._frame = viewer, 0
         self._range: tuple[float, float] | None = None
         self._layout = QVBoxLayout(self)
@@ -56,17 +57,19 @@ class PlotView(QWidget):
         item, theme = self.canvas.getPlotItem(), get_theme(self._viewer.theme)
         ink = theme.text.as_hex()
         item.clear()
-        self.canvas.setBackground(theme.background.as_hex())
         item.setTitle(escape(plot.title) or None, color=ink, size="9pt")
-        item.legend.setLabelTextColor(ink)
         item.legend.setOffset(
             (-1, 1) if plot.series and plot.series[0].kind == "bars" else (4, 1)
         )  # where the lines are not
-        for side, label in ("bottom", plot.x_label), ("left", plot.y_label):
-            axis = item.getAxis(side)
-            axis.setPen(ink)
-            axis.setTextPen(ink)
-            axis.setLabel(escape(label), color=ink)
+        if self._style != (style := (theme.id, plot.x_label, plot.y_label)):  # slow, and mostly as it was
+            self._style = style
+            self.canvas.setBackground(theme.background.as_hex())
+            item.legend.setLabelTextColor(ink)
+            for side, label in ("bottom", plot.x_label), ("left", plot.y_label):
+                axis = item.getAxis(side)
+                axis.setPen(ink)
+                axis.setTextPen(ink)
+                axis.setLabel(escape(label), color=ink)
         if plot.image is not None and np.isfinite(plot.image).any():
             low, high = np.nanpercentile(plot.image, [0.1, 99.9])
             left, right, first, last = plot.extent
@@ -126,14 +129,7 @@ def _drawn(series: Series, colour: str) -> Any:
     if series.kind == "band":
         return pg.FillBetweenItem(*(pg.PlotCurveItem(x, edge) for edge in y), brush=f"{colour}50")
     if series.kind == "points":
-        return pg.PlotDataItem(
-            x,
-            y,
-            pen=None,
-            symbol="o",
-            symbolSize=11 if len(x) == 1 else 6,
-            symbolBrush=colour,
-            symbolPen=None,
-            name=name,
-        )
+        shown = np.isfinite(x) & np.isfinite(y)
+        size = 11 if len(x) == 1 else 6
+        return pg.ScatterPlotItem(x[shown], y[shown], pen=None, symbol="o", size=size, brush=colour, name=name)
     return pg.PlotDataItem(x, y, pen=pg.mkPen(colour, width=1.5), connect="finite", antialias=True, name=name)
