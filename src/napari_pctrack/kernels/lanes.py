@@ -193,7 +193,8 @@ def total(typing: Any, value: Any) -> Any:
 def any_above(typing: Any, value: Any, limit: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(
-            builder.fcmp_ordered(">", *_alike(context, builder, signature, values)), ir.IntType(value.count)
+            builder.fcmp_ordered(">", *_alike(context, builder, signature, values)),
+            ir.IntType(_common(value, limit).count),
         )
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 

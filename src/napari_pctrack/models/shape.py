@@ -62,11 +62,17 @@ def steepness_of(shape: Shape) -> float:
 
 
 @inline
+def squared_reach(shape: Shape, reach: float) -> float:
+    """In its own widths, where it is as low as a bell at `reach`."""
+    return (reach**2 + 2 * np.log1p(shape.flatness)) / steepness_of(shape) if shape.flatness else reach**2
+
+
+@inline
 def bounds(shape: Shape, reach: float) -> tuple[float, float, float, float]:
     """How far left, right, up and down it goes before it is as low as a bell at `reach` widths, px."""
     if is_bell(shape):
         return reach * shape.width[0], reach * shape.width[0], reach * shape.width[1], reach * shape.width[1]
-    reach = np.sqrt((reach**2 + 2 * np.log1p(shape.flatness)) / steepness_of(shape))
+    reach = np.sqrt(squared_reach(shape, reach))
     left, right = (shape.behind, shape.ahead) if shape.cos > 0 else (shape.ahead, shape.behind)
     up, down = (shape.behind, shape.ahead) if shape.sin > 0 else (shape.ahead, shape.behind)
     x, y = reach * shape.width[0], reach * shape.width[1]
@@ -91,6 +97,12 @@ def own_axes(shape: Shape, dx: Any, dy: Any) -> tuple[Any, Any, Any]:
 
 
 @inline
+def squared_distance(shape: Shape, dx: Any, dy: Any) -> Any:
+    ahead, behind, across = own_axes(shape, dx, dy)
+    return ahead * ahead + behind * behind + across * across
+
+
+@inline
 def falloff(squares: Any, flatness: float, steepness: float) -> tuple[Any, Any]:
     """The height at a squared distance in widths, as a share of the top, and its slope against half that square."""
     bell = exp(squares * np.float32(-0.5 * steepness))
@@ -103,5 +115,4 @@ def falloff(squares: Any, flatness: float, steepness: float) -> tuple[Any, Any]:
 
 @inline
 def profile(shape: Shape, steepness: float, dx: Any, dy: Any) -> Any:
-    ahead, behind, across = own_axes(shape, dx, dy)
-    return falloff(ahead * ahead + behind * behind + across * across, shape.flatness, steepness)[0]
+    return falloff(squared_distance(shape, dx, dy), shape.flatness, steepness)[0]

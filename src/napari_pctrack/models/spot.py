@@ -22,7 +22,18 @@ from napari_pctrack.kernels.lanes import (
     total,
     zeros,
 )
-from napari_pctrack.models.shape import Shape, Triple, bounds, falloff, is_bell, own_axes, profile, steepness_of
+from napari_pctrack.models.shape import (
+    Shape,
+    Triple,
+    bounds,
+    falloff,
+    is_bell,
+    own_axes,
+    profile,
+    squared_distance,
+    squared_reach,
+    steepness_of,
+)
 
 MISSING = np.float32(1e12)  # the variance of a pixel that says nothing
 _FLANK = 0.4  # the share of its height that a spot has where its slope says most about its position
@@ -123,7 +134,7 @@ def _poisson_terms(residual: Lanes, variance: Lanes, light: Lanes, gain: Any) ->
 def log_ratio(scene: Scene, centre: Triple, shape: Shape, height: float, reach: float) -> tuple[float, float, float]:
     """The log likelihood ratio of a spot to none, then its score and information for the height."""
     x, y, z, columns, rows, slices = window(scene, centre, shape, reach)
-    gain, peak, width = np.float32(scene.gain), np.float32(height), shape.width
+    gain, peak, width, limit = np.float32(scene.gain), np.float32(height), shape.width, squared_reach(shape, reach)
     ratio, score, information, plain, steepness = zeros(), zeros(), zeros(), is_bell(shape), steepness_of(shape)
     first, fall, bend = _descent(rows[0] - y, width[1])
     for k in range(*slices):
@@ -132,14 +143,22 @@ def log_ratio(scene: Scene, centre: Triple, shape: Shape, height: float, reach: 
             dx = ramp() + (i - x)
             across, down, step = _bell(dx, width[0]) * plane, first, fall
             for j in range(*rows):
-                residual, variance = load(scene.residual, (k, j, i)), load(scene.variance, (k, j, i))
-                share = across * down if plain else profile(shape, steepness, dx, np.float32(j - y)) * plane
-                light = share * peak
+                if plain:
+                    share, down, step = across * down, down * step, step * bend
+                else:
+                    squares = squared_distance(shape, dx, np.float32(j - y))
+                    if not any_above(limit, squares):  # a slanted spot leaves much of its window empty
+                        continue
+                    share = falloff(squares, shape.flatness, steepness)[0] * plane
+                residual, variance, light = (
+                    load(scene.residual, (k, j, i)),
+                    load(scene.variance, (k, j, i)),
+                    share * peak,
+                )
                 ratio += _poisson_terms(residual, variance, light, gain)
                 weighted = share / (variance + light * gain)
                 score += weighted * (residual - light)
                 information += weighted * share
-                down, step = down * step, step * bend
     return total(ratio), total(score), total(information)
 
 
@@ -167,6 +186,7 @@ def slopes(scene: Scene, centre: Triple, shape: Shape, height: float, reach: flo
     x, y, z, columns, rows, slices = window(scene, centre, shape, reach)
     gain, peak, steepness = np.float32(scene.gain), np.float32(height), steepness_of(shape)
     cos, sin, tailed = np.float32(shape.cos), np.float32(shape.sin), shape.ahead != shape.behind
+    limit = np.inf if is_bell(shape) else squared_reach(shape, reach)
     # Weighted sums of the error (e) or the share (f) times the share's slopes in x, y, width, length and angle.
     ex = ey = ew = el = ea = fxx = fyy = fxy = fw = fww = fl = fll = faa = zeros()
     e = f = ez = ezz = fzz = fzzzz = 0.0
@@ -177,6 +197,8 @@ def slopes(scene: Scene, centre: Triple, shape: Shape, height: float, reach: flo
             for j in range(*rows):
                 ahead, behind, across = own_axes(shape, ramp() + (i - x), np.float32(j - y))
                 lengthwise, crosswise = ahead * ahead + behind * behind, across * across
+                if not any_above(limit, lengthwise + crosswise):
+                    continue
                 share, slope = falloff(lengthwise + crosswise, shape.flatness, steepness)
                 share, slope = share * plane, slope * plane
                 weight = ONE / (load(scene.variance, (k, j, i)) + share * (peak * gain))

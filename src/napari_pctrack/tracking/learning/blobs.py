@@ -151,7 +151,7 @@ def _blobs(finer: _Level, level: _Level, coarser: _Level, dark: int, chance: np.
 
 
 @inner
-def _top(before: float, here: float, after: float) -> float:
+def _top(before: np.float32, here: np.float32, after: np.float32) -> float:
     """Of a parabola through the three, from the middle one."""
     return at_most(at_least((after - before) / at_least(2 * (2 * here - before - after), 1e-9), -0.5), 0.5)
 

@@ -3,18 +3,20 @@
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.threads import side_by_side
 from napari_pctrack.tracking.learning.changes import with_jumps, with_own_motions, with_stalls, without_jumps
 from napari_pctrack.tracking.learning.fitting import fit_model
 from napari_pctrack.tracking.learning.null import TRUSTED, count_flashes, unexplained
 from napari_pctrack.tracking.linking.quality import as_flashes, confirmed, link
 from napari_pctrack.tracking.linking.tabulating import long_enough, stitch, tabulate
 from napari_pctrack.tracking.passes import make_guides
-from napari_pctrack.tracking.runs.checks import check, check_points
+from napari_pctrack.tracking.runs.checks import Glance, check, check_points, glance_at
 from napari_pctrack.tracking.runs.examples import alike
 from napari_pctrack.tracking.runs.halves import Halves
 from napari_pctrack.tracking.runs.jobs import Job, Setup
@@ -70,7 +72,11 @@ class AllSpots(Job):
 
     def check(self, tracks: pd.DataFrame, region: np.ndarray | None) -> list[str]:
         """Notes on the table that `tracks` has just given."""
-        return check(self.setup, tracks, region) + check_points(self._kept)
+        return check(self.setup, self._glance, tracks, region) + check_points(self._kept)
+
+    @cached_property
+    def _glance(self) -> Glance:
+        return glance_at(self.setup, max(self.setup.threads - 1, 1))
 
     def _segment(self) -> Iterator[tuple[str, float]]:
         """Yields the stage, and how many frames' worth of work is done."""
@@ -82,7 +88,9 @@ class AllSpots(Job):
                 yield "Following the spots", _FORWARD_SHARE * halves.frames_done
         last, frames = len(self._found) - 1, halves.frames_done
 
-        points = self._learn_more(Point.join(self._found), last)
+        linked = self._link(Point.join(self._found), Periods.of(self.model))
+        # Learning keeps only one thread busy, so the others prepare the check meanwhile.
+        points, _ = side_by_side(setup.threads, lambda: self._learn_more(linked, last), lambda: self._glance)
         guides = make_guides(
             pick(points, confirmed(points, _WORTH_RETRACING)), self._periods, setup.asked.smooth, setup.threads
         )
@@ -96,10 +104,9 @@ class AllSpots(Job):
                 yield "Going back over them", _FORWARD_SHARE * frames + (1 - _FORWARD_SHARE) * back
         self._found = again
 
-    def _learn_more(self, points: np.ndarray, last: int) -> np.ndarray:
-        """From a whole segment: its flashes, jumps and changes of motion. Returns its points, linked."""
+    def _learn_more(self, linked: np.ndarray, last: int) -> np.ndarray:
+        """From a whole segment: its flashes, jumps and changes of motion. Returns its points, linked by those."""
         model, setup = self.model, self.setup
-        linked = self._link(points, Periods.of(model))
         trusted = pick(linked, confirmed(linked, TRUSTED))
         jumps = with_jumps(Periods.of(model), trusted)
         if len(jumps.changes):

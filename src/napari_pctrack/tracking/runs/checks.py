@@ -1,5 +1,7 @@
 """Look at a finished result as a careful user would, and say what seems wrong. A good result gets no note."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
@@ -27,14 +29,27 @@ _STRICT, _KEEN = 0.1, 0.9  # sensitivities that are offered as remedies
 _DOUBTFUL = 0.06  # the share of wrong links at which half the tracks of a dozen points have one
 
 
-def check(setup: Setup, tracks: pd.DataFrame, region: np.ndarray | None) -> list[str]:
-    """What the pictures say of the table: objects left out, objects tracked twice, objects of another size."""
-    observations, model, box = setup.observations, setup.model, setup.observations.box
-    frames = np.array(sample_frames(observations.read, observations.frames, box, int(model.extent[2])))
+class Glance(NamedTuple):
+    """A few frames, and the bright blobs that are clear in them without any filter."""
+
+    frames: np.ndarray
+    lights: np.ndarray
+    blobs: pd.DataFrame
+
+
+def glance_at(setup: Setup, threads: int) -> Glance:
+    observations, box = setup.observations, setup.observations.box
+    frames = np.array(sample_frames(observations.read, observations.frames, box, int(setup.model.extent[2])))
     lights = np.stack([observations.light(frame, box) for frame in frames.tolist()])
-    blobs = clear_blobs(lights, setup.threads)
+    blobs = clear_blobs(lights, threads)
     blobs = blobs[~blobs.dark]
     blobs = blobs.assign(frame=frames[blobs.image.to_numpy(int)], y=blobs.y + box.top, x=blobs.x + box.left)
+    return Glance(frames, lights, blobs)
+
+
+def check(setup: Setup, glance: Glance, tracks: pd.DataFrame, region: np.ndarray | None) -> list[str]:
+    """What the pictures say of the table: objects left out, objects tracked twice, objects of another size."""
+    observations, model, (frames, lights, blobs) = setup.observations, setup.model, glance
     if region is not None:
         blobs = blobs[inside_region(blobs.assign(strength=blobs.z, z=blobs.slice), region)]
     width = max(model.sigma[0] * np.exp(0.25 * model.elongation * abs(model.tail)), USUAL_SIGMA)

@@ -20,7 +20,8 @@ LEAST_MISFIT = 0.06  # what a Gaussian leaves of an Airy pattern, and of pixels 
 _PARTICLES_TOLD = 6  # to each neighbour, as in the paper on multiple filters
 _PLAIN = 8  # standard deviations of the matched filter, from which a spot is the only peak in reach
 _MOST_DIMMING = 0.5  # of the log brightness: a wide spread is mostly a few bright spots, not many dim ones
-_FOR_PLAIN, _FOR_DIM = {2: 64, 3: 144}, {2: 320, 3: 480}  # particles, by axes: time against missing the peak
+_FOR_ALL_PLAIN, _FOR_PLAIN, _FOR_DIM = 32, 48, 160  # particles for each axis: time against missing the peak
+_DIMMEST = 3  # spreads below the usual brightness
 # A first model is wide, so that learning can go either way: steps from a bound molecule's to a motor's, in px,
 _FIRST_STEPS, _FIRST_STRETCH = (0.5, 1.5, 3.5), (1, 1, 0.6)  # fewer in z, where slices lie farther apart than pixels,
 _FIRST_PERSISTENCE, _FIRST_SWITCHING = 0.98, 0.1  # runs that are straight and last ten frames,
@@ -49,8 +50,11 @@ def detectability(model: Model, height: float) -> float:
 
 def default_particles(model: Model) -> int:
     """A spot that is plain in every frame needs few. A dim one has several places where it might be."""
-    plain = detectability(model, model.brightness) * np.exp(-min(model.brightness_spread, _MOST_DIMMING)) > _PLAIN
-    return (_FOR_PLAIN if plain else _FOR_DIM)[int(model.axes)]
+    usual = detectability(model, model.brightness)
+    if usual * np.exp(-_DIMMEST * np.hypot(model.brightness_spread, model.flicker)) > _PLAIN:
+        return int(model.axes) * _FOR_ALL_PLAIN  # then a climb finds each peak, and no particle need search for it
+    plain = usual * np.exp(-min(model.brightness_spread, _MOST_DIMMING)) > _PLAIN
+    return int(model.axes) * (_FOR_PLAIN if plain else _FOR_DIM)
 
 
 def first_model(shape: tuple[int, ...], sigma: float, settings: Settings) -> Model:
