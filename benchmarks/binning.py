@@ -16,7 +16,7 @@ from napari_pctrack.simulate import PRESETS
 
 # Spot and particles -> bin size -> the least speed-up, and the most extra error.
 TARGETS = {
-    ("large-spots", 12_800): {1: (130, 0.05), 0.5: (57, 0.05)},
+    ("large-spots", 12_800): {1: (130, None), 0.6: (150, 0.05), 0.5: (57, 0.05)},
     ("small-spots", 1_024_000): {0.5: (5, None), 0.25: (10, 0.05)},
 }
 

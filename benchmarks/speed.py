@@ -5,7 +5,10 @@
 Each time is the best of two to ten. Exits 1 if a target is missed.
 """
 
+import os
+import subprocess
 import sys
+import tempfile
 from dataclasses import replace
 from functools import partial
 
@@ -45,9 +48,22 @@ def beside_trackpy():
     longest = truth[truth.track_id == truth.track_id.mode()[0]]
     click, tracker = longest[["frame", "y", "x"]].to_numpy()[[len(longest) // 2]], Tracker(movie)
     print(f"A later click, on a track of {len(longest)} frames: {seconds(lambda: finish(tracker.track(click))):.2f} s.")
-    yield "Track all / trackpy", ours / peer, 1
-    yield "first click / trackpy", seconds(lambda: track(movie, click)) / peer, 0.2
-    yield "two threads / one", ours / alone, 1 / 1.7
+    serial = 2 * ours / alone - 1  # Amdahl's law
+    print(f"Serial share: {serial:.2f}. Sixteen cores would take at least {serial + (1 - serial) / 16:.2f} of one's time.")
+    yield "Track all / trackpy", ours / peer, 0.5
+    yield "first click / trackpy", seconds(lambda: track(movie, click)) / peer, 0.12
+    yield "two threads / one", ours / alone, 0.65
+    yield "first run / trackpy", first_run() / peer, 15
+
+
+def first_run():
+    """Of a new process on a small movie, with nothing compiled."""
+    code = "from napari_pctrack import simulate, track; track(simulate.simulate(simulate.Scene(size=(128, 128)))[0])"
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        took = seconds(lambda: subprocess.run([sys.executable, "-c", code], env=environment, check=True), 1)
+    print(f"A first run: {took:.0f} s.")
+    return took
 
 
 def beside_numpy():

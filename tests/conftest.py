@@ -6,6 +6,15 @@ import pandas as pd
 import pytest
 
 
+def pytest_sessionstart(session):
+    """Compile once, and not in each process that runs tests."""
+    if not hasattr(session.config, "workerinput"):
+        from napari_pctrack.kernels.threads import usable_cores
+        from napari_pctrack.tracking.compiling import compile_kernels
+
+        list(compile_kernels(usable_cores()))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """Windows would take the keyboard from each other, so their tests share one process."""

@@ -10,15 +10,17 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import napari_pctrack
 from napari_pctrack import Movie, PctrackError, Result, Settings
 from napari_pctrack.cli.main import COMMANDS
 from napari_pctrack.cli.options import flag
+from napari_pctrack.events import EVENT_COLUMNS
 from napari_pctrack.io.tracks.formats import FORMATS
 from napari_pctrack.settings import SPECS
-from napari_pctrack.table import no_tracks
+from napari_pctrack.table import FLAGS, FRAME_TIME, RARE_FLAGS, no_tracks
 
 PROMISED = json.loads(Path(__file__).with_name("public_interface.json").read_text("utf-8"))
 DOCS = Path(__file__).parents[1] / "docs"
@@ -41,6 +43,18 @@ def offered(walks):
     movie = Movie(np.zeros((2, 8, 8)))
     values = movie, movie.calibration, Result(walks(), Settings())
     tables = {name: getattr(napari_pctrack, name)(walks()) for name in TABLE_MAKERS}
+    slow, fast = walks(60, step=0.1, error=0.02), walks(60, step=1, error=0.02, seed=1)
+    mixed = pd.concat([slow, fast.assign(track_id=fast.track_id + 60)])
+    mixed = mixed[mixed.frame.between(1, 3 + mixed.track_id % 16)].assign(brightness=1.0)
+    asked = {
+        "fit_populations": [],
+        "find_runs": [],
+        "colocalize": [mixed],
+        "fit_lifetimes": [20],
+        "align_brightness": [20],
+    }
+    tables |= {name: getattr(napari_pctrack, name)(mixed, *more) for name, more in asked.items()}
+    tables["tracks, where they apply"] = [*EVENT_COLUMNS, FRAME_TIME, *FLAGS, *RARE_FLAGS]
     return {
         "attributes": {type(value).__name__: dir(value) for value in values},
         "formats": {"tracks": list(FORMATS)},
@@ -57,6 +71,16 @@ def test_all_that_was_promised_is_still_offered(kind, offered):
     for name, parts in PROMISED[kind].items():
         assert set(parts) <= set(now[name]), name
         assert kind != "names" or now[name][: len(parts)] == parts, f"{name}: arguments may be given by position"
+
+
+def test_every_table_flag_and_setting_is_promised(offered):
+    for kind in "columns", "settings":
+        assert {name: set(parts) for name, parts in offered[kind].items()} == {
+            name: set(parts) for name, parts in PROMISED[kind].items()
+        }
+    of_settings = {flag(prefix + name) for name in SPECS for prefix in ("", "no_")}
+    for command, names in offered["commands"].items():
+        assert set(names) - of_settings <= set(PROMISED["commands"][command]), command
 
 
 def test_every_export_is_promised_and_on_the_python_page():

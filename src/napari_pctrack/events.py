@@ -64,9 +64,9 @@ def families(tracks: pd.DataFrame) -> np.ndarray:
     return pd.Series(ids).groupby(family).transform("min").to_numpy()[numbers]
 
 
-def count_events(tracks: pd.DataFrame, kind: str) -> int:
-    """Tracks that leave one point together, or meet in one, count once."""
-    return len(np.unique(events_of(tracks, kind)[1]))
+def event_hosts(tracks: pd.DataFrame, kind: str) -> np.ndarray:
+    """A row for each event: tracks that leave one point together, or meet in one, count once."""
+    return np.unique(events_of(tracks, kind)[1])
 
 
 def with_events(tracks: pd.DataFrame, kind: str, rows: np.ndarray, others: np.ndarray) -> pd.DataFrame:

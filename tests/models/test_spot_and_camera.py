@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage, stats
 
 from napari_pctrack.kernels.lanes import LANES
+from napari_pctrack.models.background import tile_means
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.camera import Camera, make_scene
 from napari_pctrack.models.shape import Shape, make_shape
@@ -113,3 +114,25 @@ def test_ovals_comets_and_discs_have_the_poisson_ratio_and_newton_finds_their_sh
             *fit.position_information[:2], fit.width_information[0], fit.elongation_information, fit.angle_information
         )  # fmt: skip
         assert pulls[number] / trusts[number] == pytest.approx(0.02, abs=0.002)
+
+
+@pytest.mark.parametrize("height", [0.5, 30.0, 40.0, 3000.0])
+def test_the_likelihood_is_poissons_from_faint_to_very_bright(height):
+    """Beyond 4.7 times the background, a log takes over from a series."""
+    _, y, x = np.indices((1, 24, 24))
+    light = height * np.exp(-0.5 * ((x - 11.3) ** 2 + (y - 12.4) ** 2) / 1.5**2)
+    counts = np.random.default_rng(0).poisson(8 + light)
+    expected = (counts * np.log1p(light / 8) - light).sum()
+    found = log_ratio(scene_of(counts - 8.0, 8.0, 1.0), (11.3, 12.4, 0.0), Shape((1.5, 1.5, 1.5)), height, 6.0)[0]
+    assert found == pytest.approx(expected, rel=2e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize(("shape", "tile"), [((5, 5), 3), ((17, 43), 4), ((24, 36), 12)])
+def test_tile_means_leave_out_what_is_missing(shape, tile):
+    image = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    image[1, 1], image[-2, -2] = np.nan, np.inf
+    known = np.pad(
+        np.where(np.isfinite(image), image, np.nan), [(0, -side % tile) for side in shape], constant_values=np.nan
+    )
+    expected = np.nanmean(known.reshape(len(known) // tile, tile, -1, tile), axis=(1, 3))
+    assert tile_means(image, tile) == pytest.approx(expected, abs=1e-6)

@@ -9,7 +9,7 @@ import pandas as pd
 from napari_pctrack.analysis.msd import Curves
 from napari_pctrack.analysis.points import placed
 from napari_pctrack.analysis.units import units_of
-from napari_pctrack.events import MERGE, SPLIT, events_of, has_events
+from napari_pctrack.events import MERGE, SPLIT, event_hosts, has_events
 from napari_pctrack.movie import Calibration
 from napari_pctrack.regions.outlines import SIDES
 from napari_pctrack.table import FRAME_TIME, axes_of, flagged, raw_columns
@@ -118,9 +118,7 @@ def measure_tracks(tracks: pd.DataFrame, calibration: Calibration | None = None)
 def event_counts(tracks: pd.DataFrame) -> pd.DataFrame:
     """By track_id. Each event counts once, for the track that is one spot where the others are two."""
     ids = tracks["track_id"]
-    hosts = {
-        name: ids.iloc[np.unique(events_of(tracks, kind)[1])] for name, kind in (("splits", SPLIT), ("merges", MERGE))
-    }
+    hosts = {name: ids.iloc[event_hosts(tracks, kind)] for name, kind in (("splits", SPLIT), ("merges", MERGE))}
     return pd.DataFrame({name: each.value_counts().reindex(ids.unique(), fill_value=0) for name, each in hosts.items()})
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pctrack.kernels.jit import inner
-from napari_pctrack.kernels.lanes import add_to, four
+from napari_pctrack.kernels.lanes import AHEAD, add_to, aligned, four, prefetch
 
 # The cells around the first particle have slots of their own. Those farther out share a hash table, where a cell's
 # key is its indices times these odd numbers, summed modulo 2**64. So any cloud fits, however small the cells.
@@ -31,14 +31,14 @@ class Bins(NamedTuple):
 
 def make_bins(axes: int, particles: int) -> Bins:
     return Bins(
-        np.empty(particles, np.uint32),
+        aligned(particles, np.uint32),
         np.empty((axes, particles), np.float32),
         np.empty(particles, np.float32),
         np.zeros(_NEAR + 1 + (4 << int(particles).bit_length()), np.uint32),
         np.empty(particles, np.uint64),
         np.empty(particles, np.uint64),
-        np.empty((particles, max(1 + axes, 4))),
-        np.empty(BLOCK, np.float32),
+        aligned((particles, max(1 + axes, 4)), np.float64),
+        aligned(BLOCK),
     )
 
 
@@ -129,6 +129,11 @@ def _add_up(positions: np.ndarray, weights: np.ndarray, start: int, bins: Bins) 
     x, y, z = positions[0, start:], positions[1, start:], positions[last, start:]
     origin = four(0, positions[0, 0], positions[1, 0], positions[last, 0])
     for i in range(len(weights)):
+        if not i & 15:  # once for each cache line, while the sums keep the processor busy
+            prefetch(x, (i + AHEAD,))
+            prefetch(y, (i + AHEAD,))
+            prefetch(weights, (i + AHEAD,))
+            prefetch(member, (i + AHEAD,))
         add_to(sums, (member[i], 0), (four(1, x[i], y[i], z[i]) - origin) * (weights[i] + _TINY))
     for axis in range(3, len(positions)):
         row = positions[axis, start:]

@@ -6,7 +6,7 @@ from napari_pctrack.filtering.imh import imh
 from napari_pctrack.filtering.random import Key, uniform
 from napari_pctrack.kernels.elementary import log
 from napari_pctrack.kernels.jit import inner
-from napari_pctrack.kernels.lanes import LANES, repeat
+from napari_pctrack.kernels.lanes import AHEAD, LANES, gather, prefetch, repeat, store
 from napari_pctrack.kernels.sums import add_up
 
 RESAMPLERS = ("systematic", "stratified", "multinomial", "imh")
@@ -31,13 +31,18 @@ def inherit(parents: np.ndarray, ancestors: np.ndarray, children: np.ndarray, fi
     chosen = ancestors[first:stop]
     for row in range(len(children)):
         source, target = parents[row], children[row, first:stop]
-        for i in range(len(target)):
+        whole = len(target) - len(target) % LANES
+        for i in range(0, whole, LANES):
+            prefetch(source, (chosen[i] + AHEAD,))
+            prefetch(target, (i + AHEAD,))
+            store(target, (i,), gather(source, chosen, i))
+        for i in range(whole, len(target)):
             target[i] = source[chosen[i]]
 
 
 @inner
 def _one_in_each_stratum(weights: np.ndarray, key: Key, ancestors: np.ndarray, same_offset: bool) -> None:
-    """Each particle writes itself LANES times from where its offspring begin; the next writes over any too many."""
+    """Each particle writes itself 2 * LANES times from where its offspring begin; the next writes over any too many."""
     count, lanes = np.uint64(len(ancestors)), np.uint64(LANES)
     # The running sum is in fixed point, which adds faster than floats do.
     unit, shift = np.float32(2.0**_FRACTION), np.uint64(_FRACTION)
@@ -48,7 +53,9 @@ def _one_in_each_stratum(weights: np.ndarray, key: Key, ancestors: np.ndarray, s
         if not same_offset:
             offset = np.uint64(np.int64(unit * uniform(key, below >> shift)))
         stop = (below + offset) >> shift
-        if stop + lanes < count:
+        if stop + lanes + lanes < count:
+            repeat(ancestors, (first,), i)
+            first += lanes
             repeat(ancestors, (first,), i)
             while first + lanes < stop:
                 first += lanes

@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_pctrack.kernels.elementary import exp, log
 from napari_pctrack.kernels.jit import inner
+from napari_pctrack.kernels.lanes import AHEAD, LANES, at_least, gather, load, prefetch, store
 from napari_pctrack.kernels.sums import add_up, powers
 
 _NEGLIGIBLE = np.float32(1e-18)  # a weight below this counts as this, which keeps factors and squares within float32
@@ -30,7 +31,12 @@ def normalise(mass: np.ndarray, log_likelihoods: np.ndarray, factors: np.ndarray
 @inner
 def weigh(weights: np.ndarray, member: np.ndarray, factors: np.ndarray) -> float:
     """Multiply each particle's own weight by its dummy's factor. Returns the effective sample size."""
-    for i in range(len(weights)):
+    whole = len(weights) - len(weights) % LANES
+    for i in range(0, whole, LANES):
+        prefetch(weights, (i + AHEAD,))
+        prefetch(member, (i + AHEAD,))
+        store(weights, (i,), at_least(load(weights, (i,)) * gather(factors, member, i), _NEGLIGIBLE))
+    for i in range(whole, len(weights)):
         weights[i] = max(weights[i] * factors[member[i]], _NEGLIGIBLE)
     return effective_size(weights)
 

@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -15,7 +16,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 8
 WIDE = 32  # several registers at once keep the processor busy through a long chain of operations
+AHEAD = 1024  # numbers between those in use and those to prefetch: a page, at whose end the processor stops guessing
 Lanes = Any
+_LINE = 64  # bytes
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
 
@@ -134,6 +137,19 @@ def repeat(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for a place in an array to be brought into the cache. It may lie past the end."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, ir.IntType(8))
+        prototype = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])  # to be read, soon, as data
+
+    return types.void(array, types.UniTuple(types.intp, len(index))), lower
+
+
+@intrinsic
 def ramp(typing: Any) -> Any:
     """0, 1, ... 7."""
     return _LanesType(LANES)(), lambda *_: ir.Constant(ir.VectorType(_FLOAT, LANES), list(map(float, range(LANES))))
@@ -153,6 +169,21 @@ def four(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
         return vector
 
     return _LanesType(4)(*[types.float32] * 4), lower
+
+
+@intrinsic
+def gather(typing: Any, values: Any, indices: Any, first: Any) -> Any:
+    """values[indices[first : first + LANES]], for float32 values and uint32 indices, both contiguous."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, places = (context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in (0, 1))
+        vector, start = ir.Constant(ir.VectorType(_FLOAT, LANES), None), builder.gep(places, [arguments[2]])
+        for lane in range(LANES):
+            index = builder.zext(builder.load(builder.gep(start, [_INT(lane)])), arguments[2].type)
+            vector = builder.insert_element(vector, builder.load(builder.gep(source, [index])), _INT(lane))
+        return vector
+
+    return _LanesType(LANES)(values, indices, types.intp), lower
 
 
 @intrinsic
@@ -308,3 +339,10 @@ def split_whole(typing: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [rest, power])
 
     return types.UniTuple(_common(value), 2)(value), lower
+
+
+def aligned(shape: int | tuple[int, ...], kind: type = np.float32) -> np.ndarray:
+    """np.empty that starts on a cache line, so that lanes do not straddle two."""
+    size = int(np.prod(shape)) * np.dtype(kind).itemsize
+    room = np.empty(size + _LINE, np.uint8)
+    return room[-room.ctypes.data % _LINE :][:size].view(kind).reshape(shape)

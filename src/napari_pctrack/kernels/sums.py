@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pctrack.kernels.jit import inner
-from napari_pctrack.kernels.lanes import LANES, load, multiply_add, total, zeros
+from napari_pctrack.kernels.lanes import AHEAD, LANES, load, multiply_add, prefetch, total, zeros
 
 _BLOCK = 32 * LANES  # float32 is exact enough for this many; blocks add up in float64
 
@@ -42,6 +42,7 @@ def powers(values: np.ndarray, weights: np.ndarray, origin: float) -> tuple[floa
     for start in range(0, whole, _BLOCK):
         counts, firsts, seconds = zeros(), zeros(), zeros()
         for i in range(start, min(start + _BLOCK, whole), LANES):
+            prefetch(values, (i + AHEAD,))
             weight, offset = load(weights, (i,)), load(values, (i,)) - origin
             counts, firsts, seconds = counts + weight, firsts + weight * offset, seconds + weight * offset * offset
         count, first, second = count + total(counts), first + total(firsts), second + total(seconds)

@@ -50,7 +50,9 @@ class Camera(NamedTuple):
     ceiling: float = np.inf  # the light at which pixels saturate
 
     def noise(self, light: np.ndarray) -> np.ndarray:
-        return np.maximum(self.variance + self.gain * light, self.floor, dtype=np.float32)
+        return np.asarray(np.float32(self.variance) + np.float32(self.gain) * light, np.float32).clip(
+            self.floor, np.inf
+        )
 
 
 def make_scene(

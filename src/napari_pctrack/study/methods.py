@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from napari_pctrack.analysis.units import units_of
-from napari_pctrack.events import MERGE, SPLIT, count_events, has_events
+from napari_pctrack.events import MERGE, SPLIT, event_hosts, has_events
 from napari_pctrack.movie import Calibration
 from napari_pctrack.settings import SPECS, Settings
 from napari_pctrack.study.project import Project
@@ -72,7 +72,7 @@ def setting_in_words(name: str, settings: Settings, calibration: Calibration) ->
 
 def events_in_words(tracks: pd.DataFrame) -> list[str]:
     """One sentence, or none if events were not looked for."""
-    splits, merges = (count_events(tracks, kind) for kind in (SPLIT, MERGE))
+    splits, merges = (len(event_hosts(tracks, kind)) for kind in (SPLIT, MERGE))
     return [f"{splits:,} split{'s' * (splits != 1)} and {merges:,} merge{'s' * (merges != 1)}."] * has_events(tracks)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from napari_pctrack.filtering.exchange import NO_EXCHANGE
 from napari_pctrack.kernels.elementary import LARGEST_LOG
 from napari_pctrack.kernels.jit import inline, inner
+from napari_pctrack.kernels.lanes import aligned
 from napari_pctrack.kernels.neighbours import pairs_within, positions_of
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.kernels.threads import in_parallel
@@ -108,10 +109,7 @@ class FilterBank:
         """Give each a place in the buffer of clouds."""
         self._used = _place_clouds(spots, self._used, int(self.particles), int(self._tick))
         if self._used * self._rows > len(self._clouds):
-            kept, self._clouds = (
-                self._clouds,
-                np.empty((self._used + _SPARE_CLOUDS * self.particles) * self._rows, np.float32),
-            )
+            kept, self._clouds = self._clouds, aligned((self._used + _SPARE_CLOUDS * self.particles) * self._rows)
             self._clouds[: len(kept)] = kept
 
     def _update(self, first: int = 0, crowding: float = 0.0) -> None:

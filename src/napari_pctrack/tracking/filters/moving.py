@@ -8,6 +8,7 @@ from napari_pctrack.filtering.random import Key, stream
 from napari_pctrack.filtering.resampling import IMH, inherit, resample
 from napari_pctrack.filtering.weights import effective_size
 from napari_pctrack.kernels.jit import inner
+from napari_pctrack.kernels.lanes import LANES, prefetch
 from napari_pctrack.models.motion import MODE, UNDECIDED, WEIGHT, aim, move
 from napari_pctrack.tracking.filters.live import FREE, Filter
 from napari_pctrack.tracking.filters.scratch import Scratch, copy, fill
@@ -36,6 +37,9 @@ def move_particles(
     for first in range(0, size, BLOCK):
         stop = min(first + BLOCK, size)
         prepare(spot, parents, cloud, first, stop, resampled, model, scratch, key)
+        for i in range(stop, min(stop + BLOCK, size), 2 * LANES):  # they arrive while this block moves
+            prefetch(cloud, (len(cloud) - 1, i))
+            prefetch(scratch.ancestors, (i,))
         move(cloud, first, stop, spreads, stretch, moving, scratch.draws, 0, scratch.peak, scratch.peak_variance)
 
 

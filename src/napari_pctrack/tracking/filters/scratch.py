@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_pctrack.filtering.bins import BLOCK, Bins, make_bins
 from napari_pctrack.kernels.jit import inner
-from napari_pctrack.kernels.lanes import WIDE
+from napari_pctrack.kernels.lanes import WIDE, aligned
 from napari_pctrack.models.motion import cloud_rows
 
 BYTES_PER_PARTICLE = 250  # two clouds and a Scratch, in 3D
@@ -36,14 +36,14 @@ class Scratch(NamedTuple):
 
 
 def make_scratch(axes: int, particles: int) -> Scratch:
-    by_particle = (np.empty(particles, np.float32) for _ in range(8))
-    aimed = np.empty(cloud_rows(axes) * particles, np.float32)
+    by_particle = aligned((8, particles))
+    aimed = aligned(cloud_rows(axes) * particles)
     return Scratch(
         make_bins(axes, particles),
         np.empty(particles, np.uint32),
         aimed,
         *by_particle,
-        np.empty(BLOCK + WIDE, np.float32),
+        aligned(BLOCK + WIDE),
         *np.zeros((4, 3)),
         np.zeros(3, int),
     )  # type: ignore[call-arg]

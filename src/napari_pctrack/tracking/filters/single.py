@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_pctrack.kernels.lanes import aligned
 from napari_pctrack.models.motion import DIRECTED, MODE, UNDECIDED, WEIGHT, cloud_rows
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.filters.bank import forecast_spot
@@ -54,7 +55,8 @@ def run_single(
 ) -> Trial:
     """The scenes are left as they are."""
     axes = int(model.axes)
-    parents, cloud = np.zeros((2, cloud_rows(axes), particles), np.float32)
+    parents, cloud = clouds = aligned((2, cloud_rows(axes), particles))
+    clouds[:] = 0
     parents[:axes], parents[MODE], parents[WEIGHT] = start.position[:, None], UNDECIDED, 1 / particles
     if start.velocity is not None:
         parents[axes : 2 * axes], parents[MODE] = start.velocity[:, None], DIRECTED

@@ -149,11 +149,13 @@ def _inverted(scene: Scene, rest: Scene, observations: Observations) -> Scene:
     """
     noise = observations.camera.noise(scene.background)
     deviation = np.sqrt(noise)
-    whitened = rest.residual / -deviation
-    whitened[scene.variance > MISSING / 2] = np.nan
-    own = make_scene(whitened[..., :-LANES], Camera(), observations.sigma, observations.size)
-    variance = np.minimum(noise * own.variance + np.maximum(rest.variance - scene.variance, 0), MISSING)
-    return scene._replace(residual=own.residual * deviation, variance=variance, background=-scene.background)
+    whitened = rest.residual[..., :-LANES] / -deviation[..., :-LANES]
+    whitened[scene.variance[..., :-LANES] > MISSING / 2] = np.nan
+    residual, variance, *_ = make_scene(whitened, Camera(), observations.sigma, observations.size)
+    residual *= deviation
+    variance *= noise
+    variance += (rest.variance - scene.variance).clip(0, MISSING)
+    return scene._replace(residual=residual, variance=variance.clip(0, MISSING), background=-scene.background)
 
 
 def _good_tracks(linked: list[np.ndarray], stretches: list[Stretch]) -> np.ndarray:
