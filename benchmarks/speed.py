@@ -49,7 +49,9 @@ def beside_trackpy():
     click, tracker = longest[["frame", "y", "x"]].to_numpy()[[len(longest) // 2]], Tracker(movie)
     print(f"A later click, on a track of {len(longest)} frames: {seconds(lambda: finish(tracker.track(click))):.2f} s.")
     serial = 2 * ours / alone - 1  # Amdahl's law
-    print(f"Serial share: {serial:.2f}. Sixteen cores would take at least {serial + (1 - serial) / 16:.2f} of one's time.")
+    print(
+        f"Serial share: {serial:.2f}. Sixteen cores would take at least {serial + (1 - serial) / 16:.2f} of one's time."
+    )
     yield "Track all / trackpy", ours / peer, 0.5
     yield "first click / trackpy", seconds(lambda: track(movie, click)) / peer, 0.12
     yield "two threads / one", ours / alone, 0.65

@@ -41,7 +41,7 @@ class Halves:
                 return
             stop = start + int(np.clip(room, _SHORTEST, _LONGEST))
             stop = stop if stop + _SHORTEST <= observations.frames.stop else observations.frames.stop
-            later = Timeline(observations, min((start + stop + _RUN_UP) // 2, stop - 1))
+            later = Timeline(observations, (start + stop) // 2)
             if stop - start >= _WORTH_HALVING and later.spans[0].start > start:
                 first, bank = bank, self._new_bank(free_id)
                 batch = self._search_both(first, tick, bank, later, stop)
@@ -58,7 +58,7 @@ class Halves:
         self.frames_done = 0
         if last + 1 < _WORTH_HALVING:
             return self._retrace(guides, range(last, -1, -1), 1)
-        middle = (last - _RUN_UP) // 2
+        middle = last // 2
         own = {tick: guides[tick] for tick in guides if tick <= middle + _RUN_UP}
         earlier = islice(self._retrace(own, range(middle + _RUN_UP, -1, -1), 2), _RUN_UP, None)
         return in_tandem(self._retrace(guides, range(last, middle, -1), 2), earlier, self._setup.threads)
