@@ -28,8 +28,7 @@ class Looking:
         state, frames = self._state, len(setup[0])
         if not 0 <= state.frame < frames:
             return None
-        playing = any(0 < (state.frame - frame) % frames <= AHEAD for frame in self._sights)
-        coming = [(state.frame + step) % frames for step in range(1 + AHEAD * playing)]
+        coming = [(state.frame + step) % frames for step in range(1 + AHEAD)]
         missing = [frame for frame in coming if frame not in self._sights]
         if missing and (state.selected is not None or state.all_clouds):
             look = partial(self._engine.look, setup, state.passing, state.selected, missing, state.all_clouds)

@@ -21,7 +21,7 @@ CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 RING_WIDTHS = 5.0  # a ring's diameter in spot widths
 LINE_WIDTH = 2.5  # screen pixels, of the selected path and of outlines
 SHADOW = 1.12  # a ring's shadow over the ring, in diameter
-TAIL = 12  # frames that are drawn of a table too large to draw whole
+TAIL = 20  # frames that are drawn of a table too large to draw whole
 
 _RINGS = {
     "face_color": "transparent",
