@@ -15,10 +15,9 @@ import trackpy
 from timing import seconds
 
 from napari_pctrack.analysis.drift import estimate_drift
-from napari_pctrack.analysis.measures import for_each_point, measure_tracks
+from napari_pctrack.analysis.measures import measure_tracks
 from napari_pctrack.analysis.msd import MAX_LAG
 from napari_pctrack.analysis.plots import ensemble_plots, track_plots
-from napari_pctrack.analysis.points import nearest_track
 from napari_pctrack.io.projects.project_file import read_project, write_project
 from napari_pctrack.movie import Movie
 from napari_pctrack.study import edits
@@ -60,11 +59,8 @@ def main() -> int:
         return float(np.median(times))
 
     immediate = {
-        "select, with its plots": seconds(
-            lambda: track_plots(study.tracks, nearest_track(study.tracks, (500, 99, 99)))
-        ),
+        "select, with its plots": seconds(lambda: track_plots(study.tracks, 5000)),
         "filter": seconds(lambda: show({"speed": (1.2, None), "alpha": (0.8, 1.2)})),
-        "colour by a measure": seconds(lambda: for_each_point(study.tracks, study.measures, "speed")),
         "delete": edit(edits.delete, 5000),
         "trim": edit(edits.trim, 5000, 510, 540),
         "split": edit(edits.split, 5000, 520),

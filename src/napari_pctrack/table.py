@@ -35,6 +35,14 @@ def axes_of(tracks: pd.DataFrame) -> list[str]:
     return [axis for axis in "zyx" if axis in tracks]
 
 
+def numbers_in(tracks: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
+    """Those columns side by side, blank where the table lacks one. Far quicker than tracks[names] on a few rows."""
+    blank = np.full(len(tracks), np.nan)
+    return np.column_stack(
+        [tracks[name].to_numpy(float, na_value=np.nan) if name in tracks else blank for name in names]
+    )
+
+
 def raw_columns(axes: list[str]) -> list[str]:
     return [f"{axis}{RAW}{suffix}" for suffix in ("", "_sd") for axis in axes]
 

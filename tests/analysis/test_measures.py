@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_pctrack.analysis.measures import MEASURES, UNIT_COLUMNS, for_each_point, measure_tracks, measured
-from napari_pctrack.analysis.points import nearest_track, steps
+from napari_pctrack.analysis.measures import MEASURES, UNIT_COLUMNS, measure_tracks, measured
+from napari_pctrack.analysis.points import steps
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import Calibration
 from napari_pctrack.table import no_tracks
@@ -72,15 +72,3 @@ def test_a_table_that_holds_no_tracks_is_refused(table, damage, message):
 
 def test_a_step_across_a_gap_is_not_in_the_distribution(table):
     assert steps(table(CORNER), Calibration(2)).to_numpy().tolist() == [[7, 3, 6]]
-
-
-def test_each_point_gets_its_own_tracks_value_in_any_row_order(table):
-    tracks = table([*CORNER, (1, 0, 0, 0)]).iloc[[1, 3, 0, 2]]
-    assert for_each_point(tracks, measure_tracks(tracks), "points").tolist() == [3, 1, 3, 3]
-
-
-def test_the_nearest_track_is_sought_in_that_frame_only(table):
-    tracks = table([*CORNER, (1, 3, 10, 10), (2, 4, 9, 9)])
-    assert nearest_track(tracks, (3, 9, 9)) == 1
-    assert nearest_track(tracks, (3, 9, 9), within=1) is None
-    assert nearest_track(tracks, (50, 9, 9)) is None

@@ -2,19 +2,19 @@ import numpy as np
 import pytest
 
 from napari_pctrack.analysis.measures import measure_tracks
-from napari_pctrack.analysis.plots import ensemble_plots, histogram, track_plots
+from napari_pctrack.analysis.plots import ensemble_plots, histogram, track_msd_plot, track_plots
 from napari_pctrack.movie import Calibration
 from napari_pctrack.table import no_tracks
 
 
 def test_a_bare_track_has_only_the_plots_of_its_motion(walks):
-    assert list(track_plots(walks(), 1)) == ["step", "msd"]
+    assert list(track_plots(walks(), 1)) == ["step"]
 
 
 def test_plots_over_time_state_their_units_and_lead_back_to_the_frame(table):
     tracks = table([(0, 4, 0, 0), (0, 5, 3, 4)], brightness=[7, 9], y_sd=0.2, x_sd=0.2, ess=50, edited=[False, True])
     plots = track_plots(tracks, 0, Calibration(0.1, None, 2))
-    assert list(plots) == ["brightness", "step", "uncertainty", "ess", "msd"]
+    assert list(plots) == ["brightness", "step", "uncertainty", "ess"]
     step, edited = plots["step"].series
     assert (plots["step"].x_label, plots["step"].y_label) == ("Time (s)", "Step length (µm)")
     assert (step.x / plots["step"].frame_width).tolist() == [4, 5] and step.y[1] == pytest.approx(0.5)
@@ -24,7 +24,7 @@ def test_plots_over_time_state_their_units_and_lead_back_to_the_frame(table):
 
 def test_the_line_on_the_msd_has_the_slope_of_the_tables_diffusion(walks):
     tracks = walks(2, 100)
-    line, diffusion = track_plots(tracks, 1)["msd"].series[1], measure_tracks(tracks)["diffusion"][1]
+    line, diffusion = track_msd_plot(tracks, 1).series[1], measure_tracks(tracks)["diffusion"][1]
     np.testing.assert_allclose(np.diff(line.y) / np.diff(line.x), 4 * diffusion)
     assert f"D = {diffusion:.3g} px²/frame" in line.label
 

@@ -8,7 +8,7 @@ from PIL import Image
 from napari_pctrack.analysis.drift import estimate_drift
 from napari_pctrack.analysis.kymograph import kymograph
 from napari_pctrack.analysis.measures import measure_tracks
-from napari_pctrack.analysis.plots import drift_plot, ensemble_plots, kymograph_plot, track_plots
+from napari_pctrack.analysis.plots import drift_plot, ensemble_plots, kymograph_plot, track_msd_plot, track_plots
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.io.figures import save_overlay, save_plot
 from napari_pctrack.movie import Movie
@@ -44,6 +44,7 @@ def test_every_plot_saves_with_its_labels(tmp_path, walks):
     tracks = walks().assign(brightness=1.0, intensity_0=2.0, y_sd=0.1, x_sd=0.1, ess=30)
     plots = [
         *track_plots(tracks, 0).values(),
+        track_msd_plot(tracks, 0),
         *ensemble_plots(tracks, measure_tracks(tracks)).values(),
         drift_plot(estimate_drift(tracks)),
         kymograph_plot(kymograph(tracks, 0, np.ones((20, 220, 220))), 0),
@@ -56,7 +57,7 @@ def test_every_plot_saves_with_its_labels(tmp_path, walks):
 
 @pytest.mark.parametrize(("name", "start"), [("f.PNG", b"\x89PNG"), ("f.pdf", b"%PDF"), ("f.svg", b"<?xml")])
 def test_the_ending_decides_the_format(tmp_path, walks, name, start):
-    save_plot(tmp_path / name, track_plots(walks(), 0)["msd"])
+    save_plot(tmp_path / name, track_msd_plot(walks(), 0))
     assert (tmp_path / name).read_bytes().startswith(start)
 
 

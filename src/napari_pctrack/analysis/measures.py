@@ -75,9 +75,12 @@ def measure_tracks(tracks: pd.DataFrame, calibration: Calibration | None = None)
     def total(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, first)
 
-    def mean(column: str, counted: np.ndarray) -> pd.Series:
-        values = pd.to_numeric(points[column], errors="coerce") if column in points else pd.Series(np.nan, points.index)
-        return values.astype(float).where(counted).groupby(ids).mean()
+    def mean(column: str, counted: np.ndarray) -> np.ndarray:
+        if column not in points:
+            return np.full(len(first), np.nan)
+        values = pd.to_numeric(points[column], errors="coerce").to_numpy(float, na_value=np.nan)
+        counted = counted & ~np.isnan(values)
+        return total(np.where(counted, values, 0)) / np.where(total(counted) > 0, total(counted), np.nan)
 
     net = np.linalg.norm(positions[last] - positions[first], axis=1)
     path = total(np.linalg.norm(np.diff(positions, axis=0, prepend=positions[:1]), axis=1) * later)
@@ -143,8 +146,3 @@ def mean_of(measures: pd.DataFrame, name: str) -> float:
 def measured(measures: pd.DataFrame) -> list[str]:
     """The columns worth showing, colouring by or filtering on: numbers, and not blank throughout."""
     return [name for name, count in measures.count().items() if count and name not in UNIT_COLUMNS]
-
-
-def for_each_point(tracks: pd.DataFrame, measures: pd.DataFrame, name: str) -> np.ndarray:
-    """A measure's value for each row of the tracks table, as for colouring. It may be NaN."""
-    return tracks["track_id"].map(pd.Series(measures[name].to_numpy(float), measures["track_id"])).to_numpy(float)

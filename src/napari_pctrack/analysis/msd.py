@@ -80,20 +80,20 @@ class Curves:
             raise PctrackError(f"The longest lag cannot be {max_lag}. Use 1 frame or more.")
         points, axes = as_measured(tracks), axes_of(tracks)
         units = units_of(points, calibration)
-        frames = points["frame"].groupby(points["track_id"]).agg(["min", "max"])
-        spans = (frames["max"] - frames["min"]).to_numpy()
-        owner = frames.index.get_indexer(points["track_id"])
+        frames = points["frame"].to_numpy()
+        ids, first, owner, sizes = np.unique_all(points["track_id"].to_numpy())
+        spans = frames[first + sizes - 1] - frames[first]
         lags = int(min(max_lag, spans.max(initial=1)))
-        sums, pairs = _sums_by_lag(owner, points["frame"].to_numpy(), units.positions(points), lags, power=2)
+        sums, pairs = _sums_by_lag(owner, frames, units.positions(points), lags, power=2)
         times = np.broadcast_to(np.arange(1, lags + 1) * units.frame, sums.shape)
         if own_times(points) is not None:
-            elapsed = _sums_by_lag(owner, points["frame"].to_numpy(), units.times(points)[:, None], lags, power=1)[0]
+            elapsed = _sums_by_lag(owner, frames, units.times(points)[:, None], lags, power=1)[0]
             times = np.where(pairs > 0, _ratio(elapsed, pairs), times)
         variance = np.zeros(len(spans))
         if all(f"{axis}_sd" in points for axis in axes):
             each = pd.Series((units.positions(points, "_sd") ** 2).sum(axis=1))
             variance = each.groupby(owner).mean().fillna(0).to_numpy()
-        return cls(frames.index.to_numpy(), _ratio(sums, pairs), times, pairs, spans, variance, len(axes))
+        return cls(ids, _ratio(sums, pairs), times, pairs, spans, variance, len(axes))
 
     @property
     def lags(self) -> np.ndarray:

@@ -46,7 +46,7 @@ class Plot:
 
 
 def track_plots(tracks: pd.DataFrame, track_id: int, calibration: Calibration | None = None) -> dict[str, Plot]:
-    """Those of brightness, intensity, step, uncertainty, ess, angle, scale and msd that the table has columns for."""
+    """Over time: those of brightness, intensity, step, uncertainty, ess, angle and scale that the table can give."""
     track = placed(track_of(tracks, track_id))
     units, title = units_of(track, calibration), f"Track {track_id}"
     spreads = [f"{axis}_sd" for axis in axes_of(track)]
@@ -66,7 +66,12 @@ def track_plots(tracks: pd.DataFrame, track_id: int, calibration: Calibration | 
     ):
         if series := _over_time(values, columns, clock):
             plots[key] = Plot(title, clock.label("Time", "T"), label, series, frame_width=clock.frame)
-    return {**plots, "msd": msd_plot(title, Curves.of(track, calibration).pooled(), units)}
+    return plots
+
+
+def track_msd_plot(tracks: pd.DataFrame, track_id: int, calibration: Calibration | None = None) -> Plot:
+    track = track_of(tracks, track_id)
+    return msd_plot(f"Track {track_id}", Curves.of(track, calibration).pooled(), units_of(track, calibration))
 
 
 def ensemble_plots(

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from napari_pctrack.analysis.units import units_of
 from napari_pctrack.errors import PctrackError
@@ -74,13 +73,3 @@ def steps(tracks: pd.DataFrame, calibration: Calibration | None = None) -> pd.Da
     lengths = np.linalg.norm(np.diff(units_of(points, calibration).positions(points), axis=0), axis=1)
     direct = (np.diff(ids) == 0) & (np.diff(frames) == 1)
     return pd.DataFrame({"track_id": ids[1:][direct], "frame": frames[1:][direct], "step": lengths[direct]})
-
-
-def nearest_track(tracks: pd.DataFrame, point: ArrayLike, within: float = np.inf) -> int | None:
-    """The track closest to a point (frame, [z,] y, x) in that frame, if one is within so many pixels."""
-    frame, *position = np.asarray(point, float)
-    present = placed(tracks[tracks["frame"] == round(frame)])
-    distances = np.linalg.norm(present[axes_of(tracks)].to_numpy(float) - position, axis=1)
-    if not (distances <= within).any():
-        return None
-    return int(present["track_id"].iloc[distances.argmin()])

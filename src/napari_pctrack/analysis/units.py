@@ -8,7 +8,7 @@ import pandas as pd
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.movie import UNCALIBRATED, Calibration
-from napari_pctrack.table import FRAME_TIME, axes_of
+from napari_pctrack.table import FRAME_TIME, axes_of, numbers_in
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Units:
 
     def positions(self, tracks: pd.DataFrame, suffix: str = "") -> np.ndarray:
         """The columns [z,] y, x, or with a suffix such as '_sd' those columns, in the unit of length."""
-        return tracks[[axis + suffix for axis in axes_of(tracks)]].to_numpy(float) * self.pixel
+        return numbers_in(tracks, [axis + suffix for axis in axes_of(tracks)]) * self.pixel
 
     def times(self, tracks: pd.DataFrame) -> np.ndarray:
         """Each row's time: its frame's own, where the table has those."""

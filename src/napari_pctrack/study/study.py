@@ -53,7 +53,7 @@ class Study:
     def shown_tracks(self) -> pd.DataFrame:
         if not self.project.filters:
             return self.tracks
-        return kept_true(self.tracks[self.tracks["track_id"].isin(self.shown_measures()["track_id"])])
+        return kept_true(rows_of(self.tracks, self.shown_measures()["track_id"].to_numpy()))
 
     def left_out(self) -> str:
         """Sentences to go with an export of what is shown; empty if that is everything."""

@@ -170,16 +170,15 @@ class Tracker:
 
     def belief(self, tracks: pd.DataFrame, track_id: int, frame: int) -> Belief | None:
         """The filter of a track in a frame, run again. None if it has no point there."""
-        finish(self.learn())
         return belief(self._setup_to_show, tracks, track_id, frame)
 
     def clouds(self, tracks: pd.DataFrame, frame: int) -> np.ndarray:
         """The same for all tracks, as rows ([z,] y, x, weight) of their particles."""
-        finish(self.learn())
         return clouds(self._setup_to_show, tracks, frame)
 
     @cached_property
     def _setup_to_show(self) -> Setup:
+        finish(self.learn())
         return self.setup()
 
     def _check(self) -> None:

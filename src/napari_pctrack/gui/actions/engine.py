@@ -17,6 +17,7 @@ from napari_pctrack.movie import Movie
 from napari_pctrack.regions.outlines import outlines
 from napari_pctrack.result import Belief, Progress, Result
 from napari_pctrack.settings import Settings
+from napari_pctrack.table import rows_where
 
 if TYPE_CHECKING:
     from napari_pctrack.tracking.tracker import Tracker
@@ -107,11 +108,11 @@ class Engine:
         self, setup: Setup, tracks: pd.DataFrame, selected: int | None, frames: list[int], all_clouds: bool
     ) -> dict[int, Sight]:
         tracker, sights = self._tracker(setup), {}
-        near = tracks.take(np.flatnonzero(np.isin(tracks["frame"].to_numpy(), frames, kind="sort")))
-        is_spot = selected is not None and outlines(near[near["track_id"] == selected])[0].empty
         for frame in frames:
-            belief = tracker.belief(near, selected, frame) if selected is not None and is_spot else None
-            sights[frame] = Sight(belief, tracker.clouds(near, frame) if all_clouds else None)
+            here = rows_where(tracks, "frame", frame)
+            is_spot = selected not in outlines(here)[0]["track_id"].array
+            belief = tracker.belief(here, selected, frame) if selected is not None and is_spot else None
+            sights[frame] = Sight(belief, tracker.clouds(here, frame) if all_clouds else None)
         return sights
 
     def preview(self, setup: Setup, frame: int) -> pd.DataFrame:

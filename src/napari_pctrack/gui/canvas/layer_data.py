@@ -11,7 +11,7 @@ from napari_pctrack.events import event_links, has_events
 from napari_pctrack.gui.canvas import styles
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.regions import outlines as regions
-from napari_pctrack.table import axes_of, flagged, rows_where
+from napari_pctrack.table import axes_of, flagged, in_order, numbers_in, rows_where
 
 Drawing = dict[str, Any] | None  # `data` comes first
 Shades: TypeAlias = pd.Series | None  # by track id: its place on the colour ramp. None colours by id
@@ -36,7 +36,7 @@ def shades_of(measures: pd.DataFrame, name: str) -> Shades:
 
 
 def tracks(table: pd.DataFrame, place: Placement, shades: Shades = None) -> Drawing:
-    table = _drawable(table).sort_values(["track_id", "frame"])
+    table = in_order(_drawable(table))
     if table.empty:
         return None
     ids = table["track_id"].to_numpy()
@@ -161,12 +161,12 @@ def clearest_spot(frame: np.ndarray, sigma: float, dark: bool) -> np.ndarray:
 
 def points_of(table: pd.DataFrame) -> np.ndarray:
     """Rows (frame, [z,] y, x)."""
-    return np.column_stack([table[name].to_numpy(float) for name in ("frame", *axes_of(table))])
+    return numbers_in(table, ["frame", *axes_of(table)])
 
 
 def _drawable(table: pd.DataFrame) -> pd.DataFrame:
-    points = points_of(table)
-    fine = np.isfinite(points).all(axis=1) & (points[:, 0] >= 0)
+    frames, *places = points_of(table).T
+    fine = np.isfinite(sum(places)) & (frames >= 0)
     return table if fine.all() else table[fine]
 
 

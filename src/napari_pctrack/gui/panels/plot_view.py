@@ -13,6 +13,7 @@ from napari_pctrack.analysis.plots import Plot, Series
 
 COLOURS = ("#3d9be9", "#f5821f", "#2fb56b", "#d857c4", "#e5484d", "#9a7bf0")  # all show on both themes
 MUTED = "#80808060"
+_CELLS = 300, 100  # across and down: a third of a dot each
 
 
 class PlotView(QWidget):
@@ -129,7 +130,16 @@ def _drawn(series: Series, colour: str) -> Any:
     if series.kind == "band":
         return pg.FillBetweenItem(*(pg.PlotCurveItem(x, edge) for edge in y), brush=f"{colour}50")
     if series.kind == "points":
-        shown = np.isfinite(x) & np.isfinite(y)
+        shown = _distinct(x, y)
         size = 11 if len(x) == 1 else 6
         return pg.ScatterPlotItem(x[shown], y[shown], pen=None, symbol="o", size=size, brush=colour, name=name)
     return pg.PlotDataItem(x, y, pen=pg.mkPen(colour, width=1.5), connect="finite", antialias=True, name=name)
+
+
+def _distinct(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The dots that no other covers. Each costs time, and thousands may lie on one another."""
+    known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    if len(known) < max(_CELLS):
+        return known
+    across, down = (np.rint(cells * at / (np.ptp(at) or 1)) for cells, at in zip(_CELLS, (x[known], y[known]), strict=True))
+    return known[np.unique(across + 1j * down, return_index=True)[1]]

@@ -4,13 +4,13 @@ import numpy as np
 
 from napari_pctrack.analysis.kymograph import kymograph
 from napari_pctrack.analysis.lineage import lineage_plot
-from napari_pctrack.analysis.plots import kymograph_plot, track_plots
+from napari_pctrack.analysis.plots import kymograph_plot, track_msd_plot, track_plots
 from napari_pctrack.events import has_events
 from napari_pctrack.gui.panels.lazy import PlotPanel
 from napari_pctrack.gui.workbench import Workbench
 from napari_pctrack.table import track_of
 
-KYMOGRAPH, LINEAGE = "Kymograph", "Lineage"
+MSD, KYMOGRAPH, LINEAGE = "MSD", "Kymograph", "Lineage"
 TITLES = {
     "brightness": "Brightness",
     "intensity": "Intensity",
@@ -19,7 +19,6 @@ TITLES = {
     "ess": "Effective sample size",
     "angle": "Angle",
     "scale": "Scale",
-    "msd": "MSD",
 }
 
 
@@ -43,12 +42,14 @@ class TrackPlotsPanel(PlotPanel):
             self._show(None)
             return
         track = track_of(state.tracks, selected)
-        made = track_plots(state.study.without_drift(track), selected, calibration)
-        plots = {TITLES[key]: plot for key, plot in made.items()}
-        titles, wanted = [*plots, *[KYMOGRAPH] * (movie is not None)], self.choice.currentText()
+        measured = state.study.without_drift(track)
+        plots = {TITLES[key]: plot for key, plot in track_plots(measured, selected, calibration).items()}
+        titles, wanted = [*plots, MSD, *[KYMOGRAPH] * (movie is not None)], self.choice.currentText()
         titles += [LINEAGE] * has_events(state.tracks)
         self.choice.offer(titles, titles.index(wanted) if wanted in titles else 0)
-        if self.choice.currentText() == KYMOGRAPH:
+        if self.choice.currentText() == MSD:
+            self._show(track_msd_plot(measured, selected, calibration))
+        elif self.choice.currentText() == KYMOGRAPH:
             dark = bool((state.learned or state.settings).dark_spots)
             self._show_when_made(lambda: kymograph_plot(kymograph(track, selected, movie, dark), selected, calibration))
         elif self.choice.currentText() == LINEAGE:

@@ -25,10 +25,10 @@ _UNKNOWN = 1e6  # a variance that gives a measurement no weight
 _OUTSIDE = 0.2  # of the picture: tracks that stray farther beyond it are another movie's
 
 
-def points_of(rows: pd.DataFrame, model: Model) -> np.ndarray:
-    """Points at a table's positions, each trusted to about a spot's width."""
-    points = Point.zeros(len(rows))
-    points["position"][:, : model.axes] = rows[axis_names(model.axes)[::-1]].to_numpy(float)
+def points_at(places: np.ndarray, model: Model) -> np.ndarray:
+    """Points at rows of (x, y[, z]), each trusted to about a spot's width."""
+    points = Point.zeros(len(places))
+    points["position"][:, : model.axes] = places
     points["peak"], points["peak_variance"], points["variance"] = points["position"], model.sigma**2, model.sigma**2 / 4
     points["visible"], points["level"] = _GLIMPSED, 1
     points["brightness_variance"] = points["widths_variance"] = _UNKNOWN
@@ -67,7 +67,7 @@ class Refit(Job):
             )
         self._timeline = Timeline(replace(setup.observations, noisy=False), frames.start)
         numbers, self._ids = pd.factorize(tracks.track_id, sort=True)
-        self._points = points_of(tracks, self.model)
+        self._points = points_at(at, self.model)
         self._points["source"] = self._points["track"] = numbers
         self._points["tick"] = tracks.frame - frames.start
         self._points = self._points.take(np.lexsort((numbers, self._points["tick"])))
