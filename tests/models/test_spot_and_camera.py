@@ -7,7 +7,8 @@ from napari_pctrack.models.background import tile_means
 from napari_pctrack.models.blur import blur
 from napari_pctrack.models.camera import Camera, make_scene
 from napari_pctrack.models.shape import Shape, make_shape
-from napari_pctrack.models.spot import MISSING, Scene, log_ratio, paint, slopes, sum_of_squares
+from napari_pctrack.models.slopes import slopes
+from napari_pctrack.models.spot import MISSING, Scene, log_ratio, paint, sum_of_squares
 
 WIDTH = (1.3, 1.5, 1.1)
 
@@ -61,6 +62,16 @@ def test_one_newton_step_recovers_a_small_shift_and_widening():
     fit = slopes(scene, (12.0, 12.0, 5.0), Shape(WIDTH), 20.0, 5.0)
     np.testing.assert_allclose(np.divide(fit.position, fit.position_information), (0.05, -0.04, 0.03), atol=0.003)
     assert fit.width[0] / fit.width_information[0] == pytest.approx(0.02, abs=0.003)
+
+
+def test_the_quick_slopes_of_a_bell_are_those_of_any_shape():
+    random = np.random.default_rng(0)
+    scene = scene_of(20 * bell((11, 24, 24), (12.3, 11.6, 5.2)) + random.normal(size=(11, 24, 24)), 1.0, 0.3)
+    scene.variance[..., :-LANES] *= random.uniform(0.5, 2, (11, 24, 24))
+    quick, general = (
+        slopes(scene, (12.0, 12.0, 5.0), Shape(WIDTH, behind=each), 18.0, 6.0) for each in (1.0, 1.000001)
+    )
+    np.testing.assert_allclose(np.hstack(quick[:6]), np.hstack(general[:6]), rtol=1e-3)
 
 
 def test_painting_a_spot_explains_its_light():

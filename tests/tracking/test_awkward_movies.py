@@ -96,6 +96,23 @@ def test_flaws_of_the_picture_add_no_tracks_and_lose_none(plain, spoil):
     assert tracks.track_id.nunique() == 6 and compare(tracks, plain[1]).beta > 0.9
 
 
+@pytest.mark.parametrize("snr", [2, 4])
+def test_a_spot_that_runs_under_a_mask_is_not_seen_there(snr):
+    movie, _ = simulate(Scene(frames=30, size=(128, 128), count=15, snr=snr, motion="directed", seed=3))
+    masked = movie.data.astype(np.float32)
+    masked[..., 80:] = np.nan
+    seen = track(masked).tracks.query("not dark")
+    assert len(seen) > 150 and seen.x.max() < 84
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_spot_in_a_large_empty_picture_is_learned_as_bright_as_it_is(seed):
+    scene = Scene(frames=24, size=(420, 420), count=1, motion="directed", background=10, stay_in_view=True, seed=seed)
+    movie, truth = simulate(scene)
+    result = track(movie, truth[["frame", "y", "x"]][:1], motion="directed")
+    assert result.settings.brightness == pytest.approx(result.tracks.brightness.median(), rel=0.15)
+
+
 def test_a_bright_spot_with_a_halo_is_one_track():
     y, x = np.indices((64, 64))
     light = [20 + 3000 / (1 + ((y - 30) ** 2 + (x - 25 - 0.7 * t) ** 2) / 7) ** 2.5 for t in range(15)]

@@ -6,7 +6,7 @@ from napari_pctrack.filtering.imh import imh
 from napari_pctrack.filtering.random import Key, uniform
 from napari_pctrack.kernels.elementary import log
 from napari_pctrack.kernels.jit import inner
-from napari_pctrack.kernels.lanes import AHEAD, LANES, gather, prefetch, repeat, store
+from napari_pctrack.kernels.lanes import AHEAD, LANES, gather, prefetch, running_max, store
 from napari_pctrack.kernels.sums import add_up
 
 RESAMPLERS = ("systematic", "stratified", "multinomial", "imh")
@@ -42,28 +42,26 @@ def inherit(parents: np.ndarray, ancestors: np.ndarray, children: np.ndarray, fi
 
 @inner
 def _one_in_each_stratum(weights: np.ndarray, key: Key, ancestors: np.ndarray, same_offset: bool) -> None:
-    """Each particle writes itself 2 * LANES times from where its offspring begin; the next writes over any too many."""
-    count, lanes = np.uint64(len(ancestors)), np.uint64(LANES)
+    """Each particle marks where its offspring begin, and the next writes over that if it has none. Then all fill in."""
+    for k in range(len(ancestors)):
+        ancestors[k] = 0
     # The running sum is in fixed point, which adds faster than floats do.
     unit, shift = np.float32(2.0**_FRACTION), np.uint64(_FRACTION)
     scale, below = np.float32(unit * len(ancestors) / add_up(weights)), np.uint64(0)
-    offset, first = np.uint64(np.int64(unit * uniform(key, 0))), np.uint64(0)
+    offset = np.uint64(np.int64(unit * uniform(key, 0)))
     for i in range(len(weights)):
-        below += np.uint64(np.int64(weights[i] * scale))
         if not same_offset:
             offset = np.uint64(np.int64(unit * uniform(key, below >> shift)))
-        stop = (below + offset) >> shift
-        if stop + lanes + lanes < count:
-            repeat(ancestors, (first,), i)
-            first += lanes
-            repeat(ancestors, (first,), i)
-            while first + lanes < stop:
-                first += lanes
-                repeat(ancestors, (first,), i)
-        else:
-            for k in range(first, count):
-                ancestors[k] = i
-        first = stop
+        first = (below + offset) >> shift
+        if first >= np.uint64(len(ancestors)):
+            break
+        ancestors[first] = i
+        below += np.uint64(np.int64(weights[i] * scale))
+    whole, last = len(ancestors) - len(ancestors) % LANES, np.uint32(0)
+    for k in range(0, whole, LANES):
+        last = running_max(ancestors, (k,), last)
+    for k in range(whole, len(ancestors)):
+        ancestors[k] = last = max(last, ancestors[k])
 
 
 @inner

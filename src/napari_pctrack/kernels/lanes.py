@@ -126,14 +126,22 @@ def add_to(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def repeat(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write one whole number to LANES neighbours in a uint32 array."""
+def running_max(typing: Any, array: Any, index: Any, floor: Any) -> Any:
+    """Raise each of LANES neighbours in a uint32 array to the floor and to those before it. Returns the last."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        copies = _spread(builder, values[2], LANES)
-        builder.store(copies, _address(context, builder, signature, values, copies.type), align=4)
+        def larger(first: Any, second: Any) -> Any:
+            return builder.select(builder.icmp_unsigned(">", first, second), first, second)
 
-    return types.void(array, index, types.uint32), lower
+        vector = ir.VectorType(_INT, LANES)
+        address = _address(context, builder, signature, values, vector)
+        highest = builder.load(address, align=4, typ=vector)
+        for back in 1, 2, 4:
+            highest = larger(highest, _shuffle(builder, highest, highest, [max(k - back, 0) for k in range(LANES)]))
+        builder.store(larger(highest, _spread(builder, values[2], LANES)), address, align=4)
+        return larger(builder.extract_element(highest, _INT(LANES - 1)), values[2])
+
+    return types.uint32(array, types.UniTuple(types.intp, len(index)), types.uint32), lower
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""A spot in a scene: its likelihood, the slopes of that, and the light that it explains.
+"""A spot in a scene: its likelihood, and the light that it explains.
 
 Centres are (x, y, z) tuples. A flat scene has one slice, and its spots have z = 0.
 """
@@ -28,7 +28,6 @@ from napari_pctrack.models.shape import (
     bounds,
     falloff,
     is_bell,
-    own_axes,
     profile,
     squared_distance,
     squared_reach,
@@ -52,21 +51,6 @@ class Scene(NamedTuple):
     left: int  # where the part lies in the frame
     top: int
     gain: float  # variance added by each unit of light
-
-
-class Slopes(NamedTuple):
-    """Scores and Fisher informations. Widths are logs; for a shape, the height is free to follow."""
-
-    height: float
-    height_information: float
-    position: Triple
-    position_information: Triple
-    width: tuple[float, float]  # across, and in z
-    width_information: tuple[float, float]
-    elongation: float
-    elongation_information: float
-    angle: float
-    angle_information: float
 
 
 @inline
@@ -104,15 +88,15 @@ def window(scene: Scene, centre: Triple, shape: Shape, reach: float) -> tuple[An
 
 
 @inline
-def _bell(offset: Any, width: float) -> Any:
+def bell_at(offset: Any, width: float) -> Any:
     return exp(offset * offset * np.float32(-0.5 / (width * width)))
 
 
 @inline
-def _descent(offset: float, width: float) -> tuple[Any, Any, Any]:
+def descent(offset: float, width: float) -> tuple[Any, Any, Any]:
     """A bell's value at an offset, its ratio to the next pixel's, and that ratio's: rows then need no exp."""
     curvature = 1 / (width * width)
-    return _bell(np.float32(offset), width), exp(np.float32(-(offset + 0.5) * curvature)), exp(np.float32(-curvature))
+    return bell_at(np.float32(offset), width), exp(np.float32(-(offset + 0.5) * curvature)), exp(np.float32(-curvature))
 
 
 @inline
@@ -136,12 +120,12 @@ def log_ratio(scene: Scene, centre: Triple, shape: Shape, height: float, reach: 
     x, y, z, columns, rows, slices = window(scene, centre, shape, reach)
     gain, peak, width, limit = np.float32(scene.gain), np.float32(height), shape.width, squared_reach(shape, reach)
     ratio, score, information, plain, steepness = zeros(), zeros(), zeros(), is_bell(shape), steepness_of(shape)
-    first, fall, bend = _descent(rows[0] - y, width[1])
+    first, fall, bend = descent(rows[0] - y, width[1])
     for k in range(*slices):
-        plane = _bell(np.float32(k - z), width[2]) if k != z else ONE
+        plane = bell_at(np.float32(k - z), width[2]) if k != z else ONE
         for i in range(columns[0], columns[1], LANES):
             dx = ramp() + (i - x)
-            across, down, step = _bell(dx, width[0]) * plane, first, fall
+            across, down, step = bell_at(dx, width[0]) * plane, first, fall
             for j in range(*rows):
                 if plain:
                     share, down, step = across * down, down * step, step * bend
@@ -168,7 +152,7 @@ def sum_of_squares(scene: Scene, centre: Triple, shape: Shape, height: float) ->
     x, y, z, columns, rows, slices = window(scene, centre, shape, 3.0)
     squares, used, steepness = 0.0, 0, steepness_of(shape)
     for k in range(*slices):
-        plane = height * _bell(np.float32(k - z), shape.width[2])
+        plane = height * bell_at(np.float32(k - z), shape.width[2])
         for j in range(*rows):
             for i in range(*columns):
                 if scene.variance[k, j, i] < MISSING / 2:
@@ -181,65 +165,16 @@ def sum_of_squares(scene: Scene, centre: Triple, shape: Shape, height: float) ->
 
 
 @inner
-def slopes(scene: Scene, centre: Triple, shape: Shape, height: float, reach: float) -> Slopes:
-    """What Newton's method needs to move a spot toward its best fit."""
-    x, y, z, columns, rows, slices = window(scene, centre, shape, reach)
-    gain, peak, steepness = np.float32(scene.gain), np.float32(height), steepness_of(shape)
-    cos, sin, tailed = np.float32(shape.cos), np.float32(shape.sin), shape.ahead != shape.behind
-    limit = np.inf if is_bell(shape) else squared_reach(shape, reach)
-    # Weighted sums of the error (e) or the share (f) times the share's slopes in x, y, width, length and angle.
-    ex = ey = ew = el = ea = fxx = fyy = fxy = fw = fww = fl = fll = faa = zeros()
-    e = f = ez = ezz = fzz = fzzzz = 0.0
-    for k in range(*slices):
-        dz, plane = (k - z) / shape.width[2], _bell(np.float32(k - z), shape.width[2])
-        errors = powers = zeros()
-        for i in range(columns[0], columns[1], LANES):
-            for j in range(*rows):
-                ahead, behind, across = own_axes(shape, ramp() + (i - x), np.float32(j - y))
-                lengthwise, crosswise = ahead * ahead + behind * behind, across * across
-                if not any_above(limit, lengthwise + crosswise):
-                    continue
-                share, slope = falloff(lengthwise + crosswise, shape.flatness, steepness)
-                share, slope = share * plane, slope * plane
-                weight = ONE / (load(scene.variance, (k, j, i)) + share * (peak * gain))
-                error, power = weight * (load(scene.residual, (k, j, i)) - share * peak), weight * share
-                u = slope * (ahead * (1 / shape.ahead) + behind * (1 / shape.behind))
-                v = slope * across * (1 / shape.across)
-                dx, dy, dw = u * cos - v * sin, u * sin + v * cos, slope * (lengthwise + crosswise)
-                dl = slope * (behind * behind if tailed else (lengthwise - crosswise) * HALF)
-                da = v * (ahead * shape.ahead + behind * shape.behind) - u * across * shape.across
-                errors, powers = errors + error * share, powers + power * share
-                ex, ey, ew, el, ea = ex + error * dx, ey + error * dy, ew + error * dw, el + error * dl, ea + error * da
-                fxx, fyy, fxy = fxx + weight * dx * dx, fyy + weight * dy * dy, fxy + weight * dx * dy
-                fw, fww, fl, fll = fw + power * dw, fww + weight * dw * dw, fl + power * dl, fll + weight * dl * dl
-                faa += weight * da * da
-        e, ez, ezz = e + total(errors), ez + total(errors) * dz, ezz + total(errors) * dz**2
-        f, fzz, fzzzz = f + total(powers), fzz + total(powers) * dz**2, fzzzz + total(powers) * dz**4
-    f, xx, yy, xy = max(f, 1e-12), max(total(fxx), 1e-12), max(total(fyy), 1e-12), total(fxy)
-    sx, sy, sz = height / shape.width[0], height / shape.width[1], height / shape.width[2]
-    return Slopes(
-        e, f,
-        # x with y free to follow, and y likewise: a slanted spot is sure of its place only across its length.
-        (sx * (total(ex) - total(ey) * xy / yy), sy * (total(ey) - total(ex) * xy / xx), sz * ez),
-        (sx * sx * (xx - xy * xy / yy), sy * sy * (yy - xy * xy / xx), sz * sz * fzz),
-        (height * (total(ew) - e * total(fw) / f), height * (ezz - e * fzz / f)),
-        (height**2 * (total(fww) - total(fw) ** 2 / f), height**2 * (fzzzz - fzz**2 / f)),
-        height * (total(el) - e * total(fl) / f), height**2 * (total(fll) - total(fl) ** 2 / f),
-        height * total(ea), height**2 * total(faa),
-    )  # fmt: skip
-
-
-@inner
 def paint(scene: Scene, centre: Triple, shape: Shape, reach: float, light: float, variance: float) -> None:
     """Add a spot that takes `light` from the residual, and adds `variance`, at its centre."""
     x, y, z, columns, rows, slices = window(scene, centre, shape, reach)
     width, plain, steepness = shape.width, is_bell(shape), steepness_of(shape)
-    first, fall, bend = _descent(rows[0] - y, width[1])
+    first, fall, bend = descent(rows[0] - y, width[1])
     for k in range(*slices):
-        plane = _bell(np.float32(k - z), width[2]) if k != z else ONE
+        plane = bell_at(np.float32(k - z), width[2]) if k != z else ONE
         for i in range(columns[0], columns[1], LANES):
             dx = ramp() + (i - x)
-            across, down, step = _bell(dx, width[0]) * plane, first, fall
+            across, down, step = bell_at(dx, width[0]) * plane, first, fall
             for j in range(*rows):
                 share = across * down if plain else profile(shape, steepness, dx, np.float32(j - y)) * plane
                 at = k, j, i

@@ -23,6 +23,7 @@ from napari_pctrack.tracking.filters.bank import FilterBank
 from napari_pctrack.tracking.filters.births import find_births
 from napari_pctrack.tracking.filters.live import NEWBORN, Filter
 from napari_pctrack.tracking.learning.blobs import find_blobs
+from napari_pctrack.tracking.learning.decoys import inverted
 from napari_pctrack.tracking.learning.fitting import fit_model
 from napari_pctrack.tracking.learning.noise import fit_camera
 from napari_pctrack.tracking.learning.null import count_flashes
@@ -124,6 +125,7 @@ def _smooth() -> None:
 def _make_scenes() -> None:
     lights = [Units(0.0, 1.0).light(np.ones((_SIDE, _SIDE), kind)) for kind in (np.uint16, np.float32) * 5]
     still_picture(lights, Camera(), _SIGMA, _SIGMA, 1.0)
+    inverted(_scene(), _scene(), Camera(), _SIGMA, _SIGMA)
 
 
 def _find_spots() -> None:

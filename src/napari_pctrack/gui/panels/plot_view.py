@@ -141,5 +141,7 @@ def _distinct(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
     if len(known) < max(_CELLS):
         return known
-    across, down = (np.rint(cells * at / (np.ptp(at) or 1)) for cells, at in zip(_CELLS, (x[known], y[known]), strict=True))
+    across, down = (
+        np.rint(cells * at / (np.ptp(at) or 1)) for cells, at in zip(_CELLS, (x[known], y[known]), strict=True)
+    )
     return known[np.unique(across + 1j * down, return_index=True)[1]]

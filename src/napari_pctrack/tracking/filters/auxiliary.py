@@ -12,9 +12,10 @@ from napari_pctrack.filtering.weights import normalise
 from napari_pctrack.kernels.elementary import exp, log, within
 from napari_pctrack.kernels.jit import inner
 from napari_pctrack.models.motion import WEIGHT, look_ahead, move
-from napari_pctrack.models.spot import Scene, flank_information, reach_for, slopes, triple
+from napari_pctrack.models.slopes import slopes
+from napari_pctrack.models.spot import Scene, flank_information, reach_for, triple
 from napari_pctrack.tracking.filters.light import height_variance, shape_of
-from napari_pctrack.tracking.filters.live import Filter
+from napari_pctrack.tracking.filters.live import NEWBORN, Filter
 from napari_pctrack.tracking.filters.moving import (
     AIMED_ANCESTORS,
     AIMING,
@@ -46,7 +47,7 @@ _FAINTEST = 0.3  # of its level: a height to which a spot may sink during the cl
 
 
 @inner
-def _information(spot: Filter, scene: Scene, model: Model) -> float:
+def information_of(spot: Filter, scene: Scene, model: Model) -> float:
     """Of its position, in widths."""
     width, information = shape_of(spot, model).width, flank_information(np.float64(spot.level), scene.gain)
     for axis in range(model.axes):
@@ -55,10 +56,9 @@ def _information(spot: Filter, scene: Scene, model: Model) -> float:
 
 
 @inner
-def choose_bin_size(spot: Filter, scene: Scene, model: Model, scratch: Scratch) -> bool:
+def choose_bin_size(spot: Filter, information: float, model: Model, scratch: Scratch) -> bool:
     """Bins as wide as the posterior will be. Says whether that is too narrow for enough particles to hit it."""
     width, expected, size = shape_of(spot, model).width, np.float64(spot.particles), scratch.bin_size
-    information = _information(spot, scene, model)
     for axis in range(model.axes):
         size[axis] = 1 / np.sqrt(information / width[axis] ** 2 + 1 / spot.prior_variance[axis])
         expected *= size[axis] / np.sqrt(spot.prior_variance[axis])
@@ -72,13 +72,15 @@ def choose_bin_size(spot: Filter, scene: Scene, model: Model, scratch: Scratch) 
 
 
 @inner
-def knows_peak(spot: Filter, scarce: bool, scene: Scene, model: Model, scratch: Scratch) -> bool:
-    """Whether the first look can be spared: an earlier turn in this frame found the peak, or it is plain from here."""
-    if not (model.options.auxiliary and scarce):
-        return False
+def knows_peak(spot: Filter, information: float, scene: Scene, model: Model, scratch: Scratch) -> bool:
+    """Whether the first look can be spared: its birth or an earlier turn found the peak, or it is plain from here."""
     found = spot.evidence > _PLAIN
-    if not found and _information(spot, scene, model) < 2 * _PLAIN:
-        return False
+    if not found and information < 2 * _PLAIN:
+        born_on_it = spot.role == NEWBORN and spot.evidence > 0
+        if born_on_it:
+            copy(spot.position, scratch.peak)
+            _find_peak(spot, scene, model, scratch)
+        return born_on_it
     copy(spot.position if found else spot.prior, scratch.peak)
     if not _find_peak(spot, scene, model, scratch) and not found:
         return False

@@ -5,7 +5,8 @@ import numpy as np
 from napari_pctrack.kernels.elementary import within
 from napari_pctrack.kernels.jit import inner
 from napari_pctrack.models.peaks import find_peaks, matched_filter
-from napari_pctrack.models.spot import Scene, log_ratio, reach_for, slopes, triple
+from napari_pctrack.models.slopes import slopes
+from napari_pctrack.models.spot import Scene, log_ratio, reach_for, triple
 from napari_pctrack.tracking.filters.light import SHARPEST_TURN, shape_of
 from napari_pctrack.tracking.filters.live import NEWBORN, Filter
 from napari_pctrack.tracking.state.appearance import limit_elongation, limit_width, shape_for, weigh_brightness

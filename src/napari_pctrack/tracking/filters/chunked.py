@@ -12,7 +12,7 @@ from napari_pctrack.kernels.jit import inner, kernel
 from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.motion import WEIGHT
 from napari_pctrack.models.spot import Scene
-from napari_pctrack.tracking.filters.auxiliary import TOO_FEW, choose_bin_size
+from napari_pctrack.tracking.filters.auxiliary import TOO_FEW, choose_bin_size, information_of
 from napari_pctrack.tracking.filters.estimating import estimate
 from napari_pctrack.tracking.filters.light import dark_chance
 from napari_pctrack.tracking.filters.live import Filter, key_for
@@ -46,7 +46,7 @@ class ChunkedStep:
         self, spot: Filter, parents: np.ndarray, cloud: np.ndarray, scene: Scene, model: Model, scratch: Scratch
     ) -> None:
         # The auxiliary proposal aims at a peak that only all the weights can show, so it cannot run in chunks.
-        if not (model.options.auxiliary and choose_bin_size(spot, scene, model, scratch)):
+        if not (model.options.auxiliary and choose_bin_size(spot, information_of(spot, scene, model), model, scratch)):
             self._run(spot, parents, cloud, scene, model.clone(), scratch)
             if not model.options.auxiliary or spot.ess >= TOO_FEW:
                 return
@@ -113,7 +113,7 @@ def _propose(
     """Propose and weigh a chunk in this thread's own scratch, then copy it to its place. Returns its number of bins."""
     rows, size = len(proposals), stop - first
     cloud, share = own.aimed[: rows * size].reshape(rows, size), np.float32(size / proposals.shape[1])
-    choose_bin_size(spot, scene, model, own)
+    choose_bin_size(spot, information_of(spot, scene, model), model, own)
     key = stream(stream(key, PROPOSING), first)
     move_particles(spot, parents, cloud, choose_ancestors(spot, parents, size, model, own, key), model, own, key)
     count = bin_particles(cloud, model, own)

@@ -6,7 +6,8 @@ from napari_pctrack.filtering.weights import moments, normalise, weigh
 from napari_pctrack.kernels.elementary import LARGEST_LOG, within
 from napari_pctrack.kernels.jit import inner
 from napari_pctrack.models.motion import WEIGHT
-from napari_pctrack.models.spot import Scene, reach_for, slopes, sum_of_squares, triple
+from napari_pctrack.models.slopes import slopes
+from napari_pctrack.models.spot import Scene, reach_for, sum_of_squares, triple
 from napari_pctrack.tracking.filters.light import SHARPEST_TURN, dark_chance, height_variance, shape_of
 from napari_pctrack.tracking.filters.live import Filter
 from napari_pctrack.tracking.filters.scratch import Scratch, copy
@@ -14,6 +15,7 @@ from napari_pctrack.tracking.filters.weighing import dummy_at, log_bell
 from napari_pctrack.tracking.state.model import Model
 
 _FAINTEST = 0.1  # of its level: the least height of a spot that counts as visible
+_BLIND = 1e-3  # information on the height: that of a pixel where a spot has 3% of its own
 _SURE = 0.9999  # the probability of being visible from which the dark case is not worth a second weighing
 _NARROWEST = 0.6  # of the Cramér-Rao variance: a cloud narrower than that has collapsed, and knows no better
 _ONE_PEAK = 1.1  # a posterior no wider than this many times what one peak allows lies on that peak
@@ -31,6 +33,7 @@ def estimate(spot: Filter, cloud: np.ndarray, count: int, scene: Scene, model: M
         logs[b] = scratch.log_likelihoods[b] + scratch.corrections[b]
     spot.evidence = normalise(mass, logs, factors)
     _estimate_height(spot, count, model, scratch)
+    in_view = _share_in_view(count, scratch)
     dark = dark_chance(spot, model)
     spot.visible = 1 / (1 + dark / (1 - dark) * np.exp(min(-spot.evidence, LARGEST_LOG)))
     if model.options.sigma_xi:  # Eq. 4 places the spot, but cannot say whether there is one
@@ -53,6 +56,16 @@ def estimate(spot: Filter, cloud: np.ndarray, count: int, scene: Scene, model: M
         for b in range(count):
             factors[b] = spot.visible * factors[b] + (1 - spot.visible) * logs[b]
         spot.ess = weigh(cloud[WEIGHT], scratch.bins.member, factors)
+    spot.visible *= in_view
+
+
+@inner
+def _share_in_view(count: int, scratch: Scratch) -> float:
+    """Of the posterior. Over missing pixels nothing speaks against a spot, so a filter that has lost one drifts there."""
+    share = 1.0
+    for b in range(count):
+        share -= scratch.bins.mass[b] * scratch.factors[b] * (scratch.informations[b] < _BLIND)
+    return max(share, 0.0)
 
 
 @inner

@@ -35,10 +35,11 @@ def measure_roundness(spots: np.ndarray, scene: Scene, model: Model) -> None:
             for j in range(*rows):
                 ahead, behind, v = own_axes(shape, ramp() + (i - x), np.float32(j - y))
                 uu, vv, uv = ahead * ahead + behind * behind, v * v, (ahead + behind) * v
-                bell = exp((uu + vv) * -0.5) * at_most(_KNOWN / load(scene.variance, (k, j, i)), 1)
+                whole = exp((uu + vv) * -0.5)
+                bell = whole * at_most(_KNOWN / load(scene.variance, (k, j, i)), 1)
                 ground = bell * load(scene.background, (k, j, i))
                 light = bell * load(scene.residual, (k, j, i)) + ground
-                share = bell * falloff(uu + vv, shape.flatness, steepness)[0]
+                share = bell * (falloff(uu + vv, shape.flatness, steepness)[0] if shape.flatness else whole)
                 w, wuu, wvv, wuv = w + bell, wuu + bell * uu, wvv + bell * vv, wuv + bell * uv
                 r, ruu, rvv, ruv = r + light, ruu + light * uu, rvv + light * vv, ruv + light * uv
                 s, srr = s + share, srr + share * (uu + vv)

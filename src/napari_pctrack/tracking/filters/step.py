@@ -9,6 +9,7 @@ from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.filters.auxiliary import (
     choose_bin_size,
     correct_for_aim,
+    information_of,
     knows_peak,
     move_toward_peak,
     needs_second_look,
@@ -27,9 +28,9 @@ def step(
     neighbours: np.ndarray | None = None,
 ) -> None:  # fmt: skip
     """Fill `cloud` from `parents`, which it leaves as they are, and write the estimate into `spot`."""
-    key, count = key_for(spot, model), 0
-    scarce = choose_bin_size(spot, scene, model, scratch)  # ours: bins that suit this cloud
-    aims = knows_peak(spot, scarce, scene, model, scratch)
+    key, count, information = key_for(spot, model), 0, information_of(spot, scene, model)
+    scarce = choose_bin_size(spot, information, model, scratch)  # ours: bins that suit this cloud
+    aims = scarce and model.options.auxiliary != 0 and knows_peak(spot, information, scene, model, scratch)
 
     if not aims:
         resampled = choose_ancestors(spot, parents, cloud.shape[1], model, scratch, key)  # 1. resample

@@ -4,19 +4,17 @@ from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
-from typing import NamedTuple
 
 import numpy as np
 
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.kernels.records import pick
-from napari_pctrack.kernels.threads import in_parallel, prefetched
-from napari_pctrack.models.camera import Camera, make_scene
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.spot import MISSING, Scene
 from napari_pctrack.movie import Movie
 from napari_pctrack.settings import SPECS, Settings
-from napari_pctrack.tracking.filters.bank import FilterBank
 from napari_pctrack.tracking.learning.changes import with_jumps, without_jumps
+from napari_pctrack.tracking.learning.decoys import search_with_decoys
 from napari_pctrack.tracking.learning.fitting import fit_model
 from napari_pctrack.tracking.learning.noise import fit_camera
 from napari_pctrack.tracking.learning.null import (
@@ -33,9 +31,8 @@ from napari_pctrack.tracking.learning.shapes import fit_tail
 from napari_pctrack.tracking.learning.survey import survey
 from napari_pctrack.tracking.linking.quality import confirmed, link
 from napari_pctrack.tracking.linking.scores import Clutter
-from napari_pctrack.tracking.passes import birth_threshold, search
 from napari_pctrack.tracking.state.appearance import size_of
-from napari_pctrack.tracking.state.assumptions import apply_camera_settings, apply_settings, default_particles
+from napari_pctrack.tracking.state.assumptions import apply_camera_settings, apply_settings, pilot_particles
 from napari_pctrack.tracking.state.box import Box
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Observations
@@ -86,7 +83,7 @@ def learn(
         if attempt == 0 or abs(np.log(size_of(model) / observations.size)) > _RESIZED:
             observations = _sized(observations, model, structured)
         before, explorer = model.clone(), _open_minded(model)
-        tried = partial(_try, observations, explorer, default_particles(model), -(-threads // len(runs)))
+        tried = partial(search_with_decoys, observations, explorer, pilot_particles(model), -(-threads // len(runs)))
         scenes, residuals, found, decoys = zip(*in_parallel(tried, [run[:ticks] for run in runs], threads), strict=True)
         if attempt == 0:  # at first, any point may be one
             flashes = _FIRST_FLASHES * count_flashes(Point.join([*found]), model, area * ticks * len(runs))
@@ -118,44 +115,9 @@ def _sized(observations: Observations, model: Model, structured: bool) -> Observ
     )
 
 
-class _Trial(NamedTuple):
-    scenes: list[Scene]
-    residuals: list[Scene]  # without the light of what was found
-    points: np.ndarray
-    decoys: np.ndarray
-
-
-def _try(observations: Observations, model: Model, particles: int, threads: int, frames: list[int]) -> _Trial:
-    """Search the frames, and what that leaves of each, upside down. The second search may follow on another thread."""
-    scenes, threshold = observations.scenes(frames, threads), birth_threshold(model, 0.5)
-    residuals = [scene._replace(residual=scene.residual.copy(), variance=scene.variance.copy()) for scene in scenes]
-    bank, decoy_bank, points, decoys = FilterBank(model, particles), FilterBank(model, particles), [], []
-    found = (search(bank, scene, tick, threshold) for tick, scene in enumerate(residuals))
-    for tick, own in enumerate(prefetched(found, threads)):
-        points.append(own)
-        decoys.append(search(decoy_bank, _inverted(scenes[tick], residuals[tick], observations), tick, threshold))
-    return _Trial(scenes, residuals, Point.join(points), Point.join(decoys))
-
-
 def _stretch(points: np.ndarray, decoys: np.ndarray, model: Model, flashes: np.ndarray, ticks: int) -> Stretch:
     linked = link(points, Periods.of(model), Clutter(flashes=flashes), (0, ticks - 1), rounds=1)
     return Stretch(points, decoys, with_jumps(Periods.of(model), pick(linked, confirmed(linked, TRUSTED))), ticks)
-
-
-def _inverted(scene: Scene, rest: Scene, observations: Observations) -> Scene:
-    """The `rest` that spots leave of a scene, upside down, with a background and clutter of its own.
-
-    A crowd raises the background, and so leaves hollows; and a dip raises the clutter that it would be judged by.
-    """
-    noise = observations.camera.noise(scene.background)
-    deviation = np.sqrt(noise)
-    whitened = rest.residual[..., :-LANES] / -deviation[..., :-LANES]
-    whitened[scene.variance[..., :-LANES] > MISSING / 2] = np.nan
-    residual, variance, *_ = make_scene(whitened, Camera(), observations.sigma, observations.size)
-    residual *= deviation
-    variance *= noise
-    variance += (rest.variance - scene.variance).clip(0, MISSING)
-    return scene._replace(residual=residual, variance=variance.clip(0, MISSING), background=-scene.background)
 
 
 def _good_tracks(linked: list[np.ndarray], stretches: list[Stretch]) -> np.ndarray:

@@ -41,12 +41,12 @@ def choose_sample(
     tally = np.array([(spots["tick"] == frame).sum() for frame in surveyed])
     busy, lively = (np.array(surveyed)[tally >= share * tally.max()].tolist() for share in (_BUSY, _LIVELY))
     frame, box, frames = busy[len(busy) // 2], observations.box, observations.frames
-    here = spots["position"][spots["tick"] == frame, :2]
+    here, evidence = spots["position"][spots["tick"] == frame, :2], spots["evidence"][spots["tick"] == frame]
     reach = max(np.sqrt(_PILOT_PIXELS / _USUAL_FRAMES / depth) / 2, _LEAST_WIDTHS * observations.size, _LEAST_PIXELS)
     reach *= max(2 * reach / min(box.bottom - box.top, box.right - box.left), 1)  # of a strip, as much lengthwise
     centre = np.array([box.left + box.right, box.top + box.bottom]) / 2
     if len(here):
-        centre = here[np.abs(here - np.median(here, axis=0)).max(axis=1).argmin()]
+        centre = _amid(here, evidence, reach)
     distances = np.sort(np.abs(here - centre).max(axis=1))
     if len(here) > _PILOT_SPOTS:
         reach = min(reach, max(distances[_PILOT_SPOTS], _CROWD_WIDTHS * observations.size))
@@ -59,3 +59,12 @@ def choose_sample(
         Timeline(observations, max(min(middle - length // 2, frames.stop - length), frames.start)) for middle in middles
     )
     return part, [[each.spans[tick].start for tick in islice(each.walk(1), length)] for each in timelines]
+
+
+def _amid(places: np.ndarray, evidence: np.ndarray, reach: float) -> np.ndarray:
+    """The middle spot. Of a few, some of which may be noise, the one with most evidence within reach."""
+    order = np.argsort(np.abs(places - np.median(places, axis=0)).max(axis=1), kind="stable")
+    if len(places) > _PILOT_SPOTS:
+        return places[order[0]]
+    near = np.abs(places[order, None] - places).max(axis=2) <= reach
+    return places[order[(near * evidence.astype(float)).sum(axis=1).argmax()]]

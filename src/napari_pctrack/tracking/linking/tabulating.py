@@ -83,10 +83,14 @@ def stitch(segments: list[pd.DataFrame], seams: list[int], radius: float) -> pd.
 
 def renumbered(tracks: pd.DataFrame, first_id: int = 0) -> pd.DataFrame:
     """Ids that count up. A track from which rows were taken out becomes one for each piece, with no dark ends."""
-    piece = ((tracks.track_id.diff() != 0) | (tracks.frame.diff() != 1)).cumsum()
-    lit = (~tracks.dark).groupby(piece)
-    inside = (lit.cumsum() > 0) & (lit.cumsum() - ~tracks.dark < lit.transform("sum"))
-    return tracks[inside].assign(track_id=pd.factorize(piece[inside])[0] + first_id).reset_index(drop=True)
+    ids, frames = tracks["track_id"].to_numpy(), tracks["frame"].to_numpy()
+    piece = np.cumsum((np.diff(ids, prepend=-1) != 0) | (np.diff(frames, prepend=-2) != 1))
+    lit = np.flatnonzero(~tracks["dark"].to_numpy())
+    # The pieces of the nearest lit rows, before and after; the last entry stands for none.
+    of_lit, rows = np.append(piece[lit], -1), np.arange(len(ids))
+    inside = (of_lit[np.searchsorted(lit, rows, "right") - 1] == piece) & (of_lit[np.searchsorted(lit, rows)] == piece)
+    kept = tracks if inside.all() else tracks[inside]
+    return kept.assign(track_id=pd.factorize(piece[inside])[0] + first_id).reset_index(drop=True)
 
 
 def long_enough(tracks: pd.DataFrame, frames: int) -> pd.DataFrame:

@@ -57,6 +57,11 @@ def default_particles(model: Model) -> int:
     return int(model.axes) * (_FOR_PLAIN if plain else _FOR_DIM)
 
 
+def pilot_particles(model: Model) -> int:
+    """Learning averages over many points, so that each may be rougher."""
+    return min(default_particles(model), int(model.axes) * _FOR_PLAIN)
+
+
 def first_model(shape: tuple[int, ...], sigma: float, settings: Settings) -> Model:
     """Open-minded assumptions, before anything is learned."""
     model = Model.blank()

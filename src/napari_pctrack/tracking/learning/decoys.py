@@ -1,0 +1,74 @@
+"""Search some frames for spots, and then what that leaves of them, upside down: whatever is found there is false."""
+
+import numpy as np
+
+from napari_pctrack.kernels.jit import inner
+from napari_pctrack.kernels.lanes import LANES, at_least, at_most
+from napari_pctrack.kernels.threads import prefetched
+from napari_pctrack.models.camera import Camera, make_scene
+from napari_pctrack.models.spot import MISSING, Scene
+from napari_pctrack.tracking.filters.bank import FilterBank
+from napari_pctrack.tracking.passes import birth_threshold, search
+from napari_pctrack.tracking.state.model import Model
+from napari_pctrack.tracking.state.observations import Observations
+from napari_pctrack.tracking.state.points import Point
+
+
+def search_with_decoys(
+    observations: Observations, model: Model, particles: int, threads: int, frames: list[int]
+) -> tuple[list[Scene], list[Scene], np.ndarray, np.ndarray]:
+    """The scenes, the same without the light of what was found, the points, and the decoys' points."""
+    scenes, threshold = observations.scenes(frames, threads), birth_threshold(model, 0.5)
+    residuals = [scene._replace(residual=scene.residual.copy(), variance=scene.variance.copy()) for scene in scenes]
+    bank, decoy_bank, points, decoys = FilterBank(model, particles), FilterBank(model, particles), [], []
+    found = (search(bank, scene, tick, threshold) for tick, scene in enumerate(residuals))
+    for tick, own in enumerate(prefetched(found, threads)):
+        points.append(own)
+        upside_down = inverted(
+            scenes[tick], residuals[tick], observations.camera, observations.sigma, observations.size
+        )
+        decoys.append(search(decoy_bank, upside_down, tick, threshold))
+    return scenes, residuals, Point.join(points), Point.join(decoys)
+
+
+def inverted(scene: Scene, rest: Scene, camera: Camera, sigma: float, size: float) -> Scene:
+    """The `rest` that spots leave of a scene, upside down, with a background and clutter of its own.
+
+    A crowd raises the background, and so leaves hollows; and a dip raises the clutter that it would be judged by.
+    """
+    depth, rows, columns = scene.residual.shape
+    noise, whitened = np.array(camera[:3], np.float32), np.empty((depth, rows, columns - LANES), np.float32)
+    _whiten(scene, rest, noise, whitened)
+    result = make_scene(whitened, Camera(), sigma, size, None, scene.left, scene.top)._replace(gain=scene.gain)
+    _restore(scene, rest, noise, result)
+    return result
+
+
+@inner
+def _whiten(scene: Scene, rest: Scene, noise: np.ndarray, whitened: np.ndarray) -> None:
+    base, gain, floor = noise[0], noise[1], noise[2]
+    for k in range(len(whitened)):
+        for j in range(whitened.shape[1]):
+            ground, variance, light, line = (
+                scene.background[k, j],
+                scene.variance[k, j],
+                rest.residual[k, j],
+                whitened[k, j],
+            )
+            for i in range(len(line)):
+                dip = -light[i] / np.sqrt(at_least(base + gain * ground[i], floor))
+                line[i] = dip if variance[i] < MISSING / 2 else np.float32(np.nan)
+
+
+@inner
+def _restore(scene: Scene, rest: Scene, noise: np.ndarray, result: Scene) -> None:
+    """Give a whitened scene the noise of the real one, and of the spots that were taken from that."""
+    base, gain, floor = noise[0], noise[1], noise[2]
+    for k in range(len(result.residual)):
+        for j in range(result.residual.shape[1]):
+            ground, before, after = scene.background[k, j], scene.variance[k, j], rest.variance[k, j]
+            light, variance, level = result.residual[k, j], result.variance[k, j], result.background[k, j]
+            for i in range(len(light)):
+                usual = at_least(base + gain * ground[i], floor)
+                light[i], level[i] = light[i] * np.sqrt(usual), -ground[i]
+                variance[i] = at_most(variance[i] * usual + at_least(after[i] - before[i], 0), MISSING)
