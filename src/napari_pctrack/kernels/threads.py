@@ -1,6 +1,5 @@
 """Threads for kernels, which release the interpreter's lock."""
 
-import operator
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -47,10 +46,6 @@ def in_parallel(job: Callable[[Item], Value], items: Iterable[Item], threads: in
     for other in started:
         other.result()
     return [values[index] for index in range(count)]
-
-
-def side_by_side(threads: int, *jobs: Callable[[], Any]) -> list[Any]:
-    return in_parallel(operator.call, jobs, threads)
 
 
 def prefetched(values: Iterable[Value], threads: int) -> Generator[Value, None, None]:

@@ -267,8 +267,7 @@ class Tracker:
         def checked(job: AllSpots, result: Result) -> Result:
             notes: list[str] = [*[_NO_SPOTS] * result.tracks.empty, *job.check(whole, self._region)]
             if self._asked.branching:
-                dark = bool(result.settings.dark_spots)
-                result = replace(result, tracks=branched(result.tracks, self.movie, job.model, dark, notes))
+                result = replace(result, tracks=branched(result.tracks, job.setup, self.movie, notes))
             return replace(result, notes=(*result.notes, *notes))
 
         return self._run(self._all_spots, table, checked)

@@ -61,7 +61,7 @@ def estimate(spot: Filter, cloud: np.ndarray, count: int, scene: Scene, model: M
 
 @inner
 def _share_in_view(count: int, scratch: Scratch) -> float:
-    """Of the posterior. Over missing pixels nothing speaks against a spot, so a filter that has lost one drifts there."""
+    """Of the posterior. Missing pixels never speak against a spot, so a filter that has lost one drifts there."""
     share = 1.0
     for b in range(count):
         share -= scratch.bins.mass[b] * scratch.factors[b] * (scratch.informations[b] < _BLIND)

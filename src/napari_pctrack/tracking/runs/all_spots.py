@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
+from operator import call
 
 import numpy as np
 import pandas as pd
 
 from napari_pctrack.kernels.records import pick
-from napari_pctrack.kernels.threads import side_by_side
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.tracking.learning.changes import with_jumps, with_own_motions, with_stalls, without_jumps
 from napari_pctrack.tracking.learning.fitting import fit_model
 from napari_pctrack.tracking.learning.null import TRUSTED, count_flashes, unexplained
@@ -27,7 +28,7 @@ from napari_pctrack.tracking.state.points import Point, track_bounds
 
 _FORWARD_SHARE = 0.65  # of the time, for the progress bar
 _BEFORE_THE_TABLE = 0.98  # likewise
-_WORTH_RETRACING = -3.0  # the quality from which a track may still prove itself
+_SECOND_LOOK = 3.0  # by about this much a second look changes what each point adds to its track's quality
 _MOTION_POINTS = 3000  # that motion is fitted on: enough for its steps to about 2%
 # Not the shape: the points' widths are relative to the model's.
 _REFITTED = "brightness", "brightness_spread", "flicker", "blink", "lifetime", "density", "motion"
@@ -90,10 +91,8 @@ class AllSpots(Job):
 
         linked = self._link(Point.join(self._found), Periods.of(self.model))
         # Learning keeps only one thread busy, so the others prepare the check meanwhile.
-        points, _ = side_by_side(setup.threads, lambda: self._learn_more(linked, last), lambda: self._glance)
-        guides = make_guides(
-            pick(points, confirmed(points, _WORTH_RETRACING)), self._periods, setup.asked.smooth, setup.threads
-        )
+        points, _ = in_parallel(call, (lambda: self._learn_more(linked, last), lambda: self._glance), setup.threads)
+        guides = make_guides(_promising(points), self._periods, setup.asked.smooth, setup.threads)
         yield "Linking", _FORWARD_SHARE * frames
 
         again = []
@@ -142,3 +141,9 @@ class AllSpots(Job):
         least, false = self.setup.null.cut(points["quality"][long], self._area * ticks)
         points = self._kept = pick(points, confirmed(points, least))
         return tabulate(points, self._periods, self._timeline, asked.smooth, self.setup.threads), false
+
+
+def _promising(linked: np.ndarray) -> np.ndarray:
+    """The tracks that may still prove themselves. A long one's quality is a sum of more errors."""
+    lengths = np.diff(track_bounds(linked))
+    return pick(linked, linked["quality"] >= -_SECOND_LOOK * np.sqrt(np.repeat(lengths, lengths)))
