@@ -1,10 +1,11 @@
 """Track every spot."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from operator import call
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,8 @@ class AllSpots(Job):
 
         linked = self._link(Point.join(self._found), Periods.of(self.model))
         # Learning keeps only one thread busy, so the others prepare the check meanwhile.
-        points, _ = in_parallel(call, (lambda: self._learn_more(linked, last), lambda: self._glance), setup.threads)
+        jobs: list[Callable[[], Any]] = [lambda: self._learn_more(linked, last), lambda: self._glance]
+        points, _ = in_parallel(call, jobs, setup.threads)
         guides = make_guides(_promising(points), self._periods, setup.asked.smooth, setup.threads)
         yield "Linking", _FORWARD_SHARE * frames
 
