@@ -105,7 +105,7 @@ def test_a_spot_that_runs_under_a_mask_is_not_seen_there(snr):
     assert len(seen) > 150 and seen.x.max() < 84
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 16, 23])  # in the last two, the middle peak is noise
 def test_one_spot_in_a_large_empty_picture_is_learned_as_bright_as_it_is(seed):
     scene = Scene(frames=24, size=(420, 420), count=1, motion="directed", background=10, stay_in_view=True, seed=seed)
     movie, truth = simulate(scene)

@@ -5,6 +5,9 @@ import pytest
 from scipy import ndimage
 
 from napari_pctrack import track
+from napari_pctrack.models.camera import Camera
+from napari_pctrack.tracking.state.box import Box
+from napari_pctrack.tracking.state.scenery import Scenery, stretches_of
 
 
 def filaments(scene):
@@ -37,6 +40,21 @@ def test_spots_that_stand_still_are_still_spots(slide, structure):
     scene.draw(np.add(scene.walks(2, 0.0), (7, 4))).draw(scene.walks(1, 0.8))
     scene.light += structure(scene)
     assert scene.beta(track(scene.movie())) > 0.9
+
+
+@pytest.mark.parametrize("frames", [55, 65, 74, 99])
+def test_where_a_movie_ends_does_not_change_what_is_taken_from_its_first_frames(slide, frames):
+    scene = slide(frames=130)
+    scene.light += filaments(scene)
+    lights, box = scene.movie()[:, None].astype(np.float32), Box(0, 96, 0, 96)
+    whole, cut = (Scenery(lights.__getitem__, range(stop), Camera(1, 1), 1.3, 1.3, 30) for stop in (130, frames))
+    np.testing.assert_array_equal(cut.under(5, box), whole.under(5, box))
+
+
+@pytest.mark.parametrize("count", [5, 24, 37, 38, 65, 130])
+def test_every_frame_is_in_a_still_picture_of_enough_frames(count):
+    stretches = stretches_of(frames := range(7, 7 + count))
+    assert set().union(*stretches) == set(frames) and min(map(len, stretches)) >= min(count, 25)
 
 
 def two_margins(movie):

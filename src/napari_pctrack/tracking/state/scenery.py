@@ -39,8 +39,8 @@ class Scenery:
     ) -> None:
         """`light` gives a frame's. There must be at least five."""
         self._light, self._camera, self._sigma, self._size, self._height = light, camera, sigma, size, height
-        self._bounds = np.linspace(frames.start, frames.stop, max(round(len(frames) / _STRETCH), 1) + 1).astype(int)
-        self._middles = (self._bounds[1:] + self._bounds[:-1] - 1) / 2
+        self._stretches = stretches_of(frames)
+        self._middles = np.array([(each[0] + each[-1]) / 2 for each in self._stretches])
         self._made, self._locks = lru_cache(_KEPT)(self._make), [Lock() for _ in self._middles]
         self._shares: dict[int, np.ndarray] = {}
 
@@ -73,10 +73,8 @@ class Scenery:
             return self._made(number)
 
     def _make(self, number: int) -> _Picture:
-        frames = range(self._bounds[number], self._bounds[number + 1])
-        light = still_picture(
-            [self._light(frame) for frame in frames], self._camera, self._sigma, self._size, self._height
-        )
+        lights = [self._light(frame) for frame in self._stretches[number]]
+        light = still_picture(lights, self._camera, self._sigma, self._size, self._height)
         known = np.isfinite(light)
         if not known.all():
             light = np.array([filled(plane) for plane in light])
@@ -84,6 +82,12 @@ class Scenery:
         changes = np.abs(np.subtract(*light.take(pairs))) * known.take(pairs).all(axis=0)
         largest = np.flatnonzero(changes >= np.partition(changes, -_PAIRS)[-_PAIRS])
         return _Picture(light, pairs[:, largest[np.argsort(-changes[largest], kind="stable")[:_PAIRS]]])
+
+
+def stretches_of(frames: range) -> list[range]:
+    """Counted from the start, so that where a movie ends changes only its last picture."""
+    *starts, last = range(0, _STRETCH * max(round(len(frames) / _STRETCH), 1), _STRETCH)
+    return [*(frames[start : start + _STRETCH] for start in starts), frames[-max(len(frames) - last, _STRETCH) :]]
 
 
 @lru_cache(4)
