@@ -119,6 +119,12 @@ def test_a_bright_spot_with_a_halo_is_one_track():
     assert spans(track(np.random.default_rng(0).poisson(light)).tracks) == [[0, 14]]
 
 
+def test_the_noise_of_repeated_frames_is_not_taken_for_a_still_texture():
+    movie, truth = simulate(Scene(frames=40, size=(96, 96), count=8, snr=2.5, offset=0, stay_in_view=True, seed=1))
+    tracks = track(movie.data.repeat(6, axis=0)).tracks.query("frame % 6 == 0").eval("frame = frame // 6")
+    assert compare(tracks, truth).beta == pytest.approx(compare(track(movie).tracks, truth).beta, abs=0.01)
+
+
 def test_repeated_frames_repeat_the_positions_and_add_no_tracks(plain):
     tracks = track(plain[0].repeat(3, axis=0)).tracks
     assert len(tracks) == 3 * len(plain[2])

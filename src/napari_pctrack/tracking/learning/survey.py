@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import chain
+from statistics import median_low
 
 import numpy as np
 
@@ -62,6 +63,7 @@ def survey(movie: Movie, frames: range, box: Box, settings: Settings, threads: i
     model = first_model(movie.shape[1:], guess.sigma, settings)
     _, best, _ = _look(observations, chosen, model, clipped, threads)
     part, runs = choose_sample(observations, best, chosen, model.extent[2])
+    observations = replace(observations, repeats=median_low(np.diff(runs[0]).tolist() or [1]))
     model.density = max(len(best) / len(chosen), 1) / (box.area * model.extent[2])
     chosen = [*chain(*runs)][:: sum(map(len, runs)) // _SHAPE_FRAMES + 1]
     height = float(np.median(best["level"])) if len(best) else np.inf

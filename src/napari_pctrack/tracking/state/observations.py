@@ -36,13 +36,14 @@ class Observations:
     sigma: float  # of a usual spot
     size: float  # and of a large one, along its length
     scenery: Scenery | None = None
+    repeats: int = 1  # frames that usually hold one measurement
 
     def with_scenery(self, height: float) -> "Observations":
         """For spots of that usual height. Call again when the box, the units or the spots' size has changed."""
-        if len(self.frames) < GROUP:
+        if len(frames := self.frames[:: self.repeats]) < GROUP:  # a repeat would pass its noise off as still
             return replace(self, scenery=None)
         light = partial(self.light, box=self.box.on_tiles(tile_for(self.size)))
-        return replace(self, scenery=Scenery(light, self.frames, self.camera, self.sigma, self.size, height))
+        return replace(self, scenery=Scenery(light, frames, self.camera, self.sigma, self.size, height))
 
     def light(self, frame: int, box: Box) -> np.ndarray:
         return self.units.light(box.cut(self.read(frame)))
