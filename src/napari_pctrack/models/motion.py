@@ -33,6 +33,11 @@ def cloud_rows(axes: int) -> int:
     return 2 * axes + 2
 
 
+def typical_step(motion: Motion) -> float:
+    """The root of `mean_square_step`, for use outside kernels."""
+    return np.sqrt(motion.shares @ motion.steps**2)
+
+
 @inline
 def mean_square_step(motion: Motion) -> float:
     """Along x, over all modes."""

@@ -45,26 +45,32 @@ def _add_whitened(residual: np.ndarray, variance: np.ndarray, tap: np.float32, b
 @kernel
 def find_peaks(response: np.ndarray, sigma: float, threshold: float) -> np.ndarray:
     """Rows (response, roundness, x, y, z) of each round local maximum above the threshold."""
-    depth, rows, columns = response.shape
-    floor, count = np.float32(threshold), _FIRST_ROOM
+    count = _FIRST_ROOM
     while True:  # once more, if there was too little room
         peaks, count = np.empty((count, 5), np.float64), 0
-        for line in range(depth * rows):
-            k, j = line // rows, line % rows
-            for start in range(0, columns - LANES, LANES):
-                if not any_above(load(response, (k, j, start)), floor):
-                    continue
-                for i in range(start, min(start + LANES, columns - LANES)):
-                    if not (response[k, j, i] > floor and _is_highest(response, k, j, i)):
-                        continue
-                    roundness = _roundness(response[k], j, i, sigma)
-                    if roundness > _ROUNDNESS:
-                        if count < len(peaks):
-                            peak = peaks[count]
-                            peak[0], peak[1], peak[2], peak[3], peak[4] = response[k, j, i], roundness, i, j, k
-                        count += 1
+        for k in range(response.shape[0]):
+            for j in range(response.shape[1]):
+                count = _add_row(response, k, j, sigma, threshold, peaks, count)
         if count <= len(peaks):
             return peaks[:count]
+
+
+@inner
+def _add_row(response: np.ndarray, k: int, j: int, sigma: float, least: float, peaks: np.ndarray, count: int) -> int:
+    """Returns the new count of peaks, with those that there was no room for."""
+    columns, floor = response.shape[2] - LANES, np.float32(least)
+    for start in range(0, columns, LANES):
+        if not any_above(load(response, (k, j, start)), floor):
+            continue
+        for i in range(start, min(start + LANES, columns)):
+            if not (response[k, j, i] > floor and _is_highest(response, k, j, i)):
+                continue
+            roundness = _roundness(response[k], j, i, sigma)
+            if roundness > _ROUNDNESS and count < len(peaks):
+                peak = peaks[count]
+                peak[0], peak[1], peak[2], peak[3], peak[4] = response[k, j, i], roundness, i, j, k
+            count += roundness > _ROUNDNESS
+    return count
 
 
 @inner

@@ -1,1 +1,1 @@
-"""From a movie to tracks: settings, calibration, the frame loop, linking and smoothing."""
+"""From a movie to tracks: learning the model, running the filters, linking their pieces and checking the result."""

@@ -5,7 +5,7 @@ import numpy as np
 from napari_pctrack.filtering.imh import advance, burn
 from napari_pctrack.filtering.pipeline import Chunk, Pipeline, cut
 from napari_pctrack.filtering.random import Key, stream
-from napari_pctrack.filtering.resampling import IMH
+from napari_pctrack.filtering.resampling import IMH, inherit
 from napari_pctrack.filtering.weights import effective_size
 from napari_pctrack.kernels.elementary import ONE, exp, log
 from napari_pctrack.kernels.jit import inner, kernel
@@ -151,11 +151,8 @@ def _accept(
     if held < 0:
         held = first + burn(log_weights[first:stop], key, burn_in)
     held = advance(log_weights, first, stop, held, stream(key, 2), ancestors)
-    chosen, even = ancestors[first:stop], np.float32(1 / cloud.shape[1])
-    for row in range(len(cloud)):
-        source, target = proposals[row], cloud[row, first:stop]
-        for i in range(len(target)):
-            target[i] = source[chosen[i]] if row < len(cloud) - 1 else even
+    inherit(proposals, ancestors, cloud[:WEIGHT], first, stop)
+    cloud[WEIGHT, first:stop] = 1 / cloud.shape[1]
     return held
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_pctrack.errors import PctrackError, PctrackWarning
+from napari_pctrack.models.motion import typical_step
 from napari_pctrack.movie import Movie, as_movie
 from napari_pctrack.result import Effort, Note, Result, finish
 from napari_pctrack.settings import Settings
@@ -59,7 +60,7 @@ def link_spots(spots: Any, settings: Settings, movie: Movie | None = None) -> Re
         )
     if settings.branching:
         widths, light = widths_of(tracks), light_of(tracks)
-        step = unit * np.sqrt(model.motion.shares @ model.motion.steps**2)
+        step = unit * typical_step(model.motion)
         # Spots of no stated size are taken to be told apart from about two steps on.
         widths = np.outer(np.full(len(tracks), step) if widths is None else widths, np.ones(model.axes))
         tracks = with_branches(tracks, widths, np.full(len(tracks), np.nan) if light is None else light, notes)

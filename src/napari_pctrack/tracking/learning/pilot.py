@@ -10,6 +10,7 @@ import numpy as np
 from napari_pctrack.kernels.lanes import LANES
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.kernels.threads import in_parallel
+from napari_pctrack.models.motion import typical_step
 from napari_pctrack.models.spot import MISSING, Scene
 from napari_pctrack.movie import Movie
 from napari_pctrack.settings import SPECS, Settings
@@ -156,7 +157,7 @@ def _refit_gain(observations: Observations, frames: list[int], scenes: list[Scen
 
 def _change(before: Model, after: Model) -> float:
     def summary(model: Model) -> np.ndarray:
-        step = np.sqrt(model.motion.shares @ model.motion.steps**2)
+        step = typical_step(model.motion)
         return np.log(
             [*model.sigma**2, model.brightness, step, np.sqrt(model.density), np.exp(model.elongation + model.tail)]
         )

@@ -10,7 +10,7 @@ from napari_pctrack.filtering.exchange import EXCHANGES
 from napari_pctrack.filtering.resampling import RESAMPLERS
 from napari_pctrack.kernels.threads import usable_cores
 from napari_pctrack.models.camera import Camera, Units
-from napari_pctrack.models.motion import DIRECTED, WANDERING, Motion
+from napari_pctrack.models.motion import DIRECTED, WANDERING, Motion, typical_step
 from napari_pctrack.models.spot import flank_information
 from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.state.model import Model
@@ -145,7 +145,7 @@ def motion_used(model: Model) -> dict[str, Any]:
     motion, keeps_course = model.motion, model.motion.persistence > _KEEPS_COURSE
     directed = motion.shares[DIRECTED] * keeps_course
     # Long jumps that keep no course are wandering too.
-    step = brownian_step(motion) if keeps_course else np.sqrt(motion.shares @ motion.steps**2)
+    step = brownian_step(motion) if keeps_course else typical_step(motion)
     return {
         "motion": "brownian" if directed < 1 - _MOSTLY else "directed" if directed > _MOSTLY else "switching",
         "step_size": _ordered(np.maximum(step * motion.stretch, 0.001), model.axes),
@@ -157,7 +157,7 @@ def settings_used(settings: Settings, model: Model, units: Units, camera: Camera
     """The settings with the estimates in their blanks. The last frame stays open: it would cut a longer movie."""
     axes, motion, scale = int(model.axes), model.motion, abs(units.scale)
 
-    step = np.sqrt(motion.shares @ motion.steps**2) * motion.stretch
+    step = typical_step(motion) * motion.stretch
     information = flank_information(model.brightness, camera.gain)
     information *= np.prod(np.sqrt(np.pi) * model.sigma[:axes])
     estimates = {
