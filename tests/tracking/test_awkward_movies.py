@@ -170,6 +170,7 @@ def test_a_region_and_a_range_keep_the_whole_movies_coordinates(film):
         ({"partciles": 100}, "Did you mean particles"),
         ({"first_frame": 9, "last_frame": 5}, "is empty"),
         ({"region": np.zeros((96, 96))}, "region is empty"),
+        ({"region": np.full((96, 96), np.nan)}, "region is empty"),
         ({"region": np.ones((9, 9))}, "Give a mask of that shape"),
     ],
 )

@@ -308,7 +308,7 @@ class Tracker:
 def _check_region(region: Any, shape: tuple[int, ...]) -> np.ndarray | None:
     if region is None:
         return None
-    mask = np.asarray(region) != 0
+    mask = np.nan_to_num(np.asarray(region)) != 0
     if mask.shape not in (shape[1:], shape[-2:]):
         raise PctrackError(
             f"The region has shape {mask.shape}, but a frame has {shape[1:]}. Give a mask of that shape."
