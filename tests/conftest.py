@@ -71,3 +71,18 @@ def blurred(walks):
         return walks(count, frames).assign(y=y + 100, x=x + 100)
 
     return make
+
+
+@pytest.fixture
+def slowing_movie(tmp_path, table):
+    """One spot, in a file of 11 frames whose times run from 0 to 55 s: first 1 s apart, then 10."""
+    import tifffile
+
+    from napari_pctrack import open_movie
+    from napari_pctrack.simulate import Scene, render
+
+    times = np.r_[0:6, 15:65:10].astype(float)
+    pixels = render(table((0, t, 20, 8 + times[t] / 20) for t in range(11)), Scene(frames=11, size=(40, 40), snr=12))
+    metadata = {"axes": "TYX", "TimeIncrement": 1, "Plane": {"DeltaT": list(times + 7)}}
+    tifffile.imwrite(tmp_path / "slowing.ome.tif", pixels.data, metadata=metadata)
+    return open_movie(tmp_path / "slowing.ome.tif")

@@ -172,6 +172,10 @@ class Movie:
         times = None if given.frame_interval else self.frame_times
         return replace(self, frame_times=times, **vars(given.filled_from(self.calibration)))
 
+    def times_under(self, calibration: Calibration) -> tuple[float, ...] | None:
+        """Its frames' own times, unless the calibration has corrected its interval."""
+        return self.frame_times if calibration.frame_interval == self.frame_interval else None
+
     def with_channel(self, channel: int) -> "Movie":
         """The same movie in another of its channels."""
         check_choice(self.name, "channel", channel, self.channels)

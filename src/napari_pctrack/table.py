@@ -86,6 +86,11 @@ def with_times(tracks: pd.DataFrame, times: Sequence[float] | None) -> pd.DataFr
     return tracks.assign(**{FRAME_TIME: pd.Series(times).reindex(tracks["frame"]).to_numpy()})
 
 
+def without_times(tracks: pd.DataFrame) -> pd.DataFrame:
+    """So that the frame interval counts."""
+    return tracks.drop(columns=FRAME_TIME) if FRAME_TIME in tracks else tracks
+
+
 def partial_caution(tracks: pd.DataFrame) -> str:
     """A sentence if some tracks are from a run that did not end, else nothing."""
     if not flagged(tracks, "partial").any():

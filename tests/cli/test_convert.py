@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,14 @@ from napari_pctrack.study.project import Project
 def tracks(pctrack, walks):
     walks().to_csv("in.csv", index=False)
     return walks()
+
+
+@pytest.fixture
+def slowing(pctrack, slowing_movie):
+    shutil.copy(slowing_movie.origin.path, "m.ome.tif")
+    times = np.array(slowing_movie.frame_times)
+    columns = {"track_id": 0, "frame": range(11), "time_s": times, "y": 20, "x": 8 + times / 20}
+    pd.DataFrame(columns).to_csv("uneven.csv", index=False)
 
 
 def test_tracks_go_to_fiji_with_their_movie_and_come_back(pctrack, tracks):
@@ -64,3 +73,12 @@ def test_bad_input_gets_one_line_and_status_2_and_changes_nothing(pctrack, track
     ran = pctrack(f"convert {line}")
     assert ran.status == 2 and cause in ran.err and len(ran.err.splitlines()) == 1
     assert [path.name for path in Path().iterdir()] == ["in.csv"] and np.allclose(pd.read_csv("in.csv"), tracks)
+
+
+@pytest.mark.parametrize("command", ["convert uneven.csv out.csv", "link uneven.csv --out out.csv"])
+@pytest.mark.parametrize("movie", ["", "--movie m.ome.tif"])
+def test_a_given_interval_overrules_uneven_times(pctrack, slowing, command, movie):
+    assert pctrack(f"{command} {movie}").status == 0
+    assert pd.read_csv("out.csv")["time_s"].max() == 55
+    assert pctrack(f"{command} {movie} --frame-interval 2".replace("out.csv", "even.csv")).status == 0
+    assert pd.read_csv("even.csv")["time_s"].tolist() == list(range(0, 22, 2))

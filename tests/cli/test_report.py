@@ -76,3 +76,13 @@ def test_a_batch_is_compared_by_its_movies_folders_with_overlays_and_failures(pc
     assert "control: 1 movie, drug: 1 movie" in pctrack("report results --out results/r.html").out
     page = Page("results/r.html")
     assert "broken is missing (failed)" in page.text and "except for longest gap 2 frames" in page.text
+
+
+def test_a_given_interval_overrules_uneven_times(pctrack):
+    times = np.r_[0:6, 15:65:10]
+    pd.DataFrame({"track_id": 0, "frame": range(11), "time_s": times, "y": 2, "x": range(11)}).to_csv("t.csv")
+    speeds = []
+    for flag in "", "--frame-interval 2":
+        assert pctrack(f"report t.csv --out r.html {flag}").status == 0
+        speeds += pd.read_csv("r.movies.csv")["speed"].tolist()
+    assert speeds == pytest.approx([10 / 55, 10 / 20])

@@ -141,3 +141,18 @@ def test_two_channels_of_a_movie_are_asked_what_moves_together(user, pixels, pat
     user.turn_to("Measure")
     user.pick(user.dock.answer.question, "Do they move with another channel?")
     assert user.dock.answer.sentence.text().startswith("67%")
+
+
+def test_a_typed_interval_overrules_uneven_times_also_in_later_runs(user, slowing_movie):
+    user.viewer.open(slowing_movie.origin.path, plugin="napari-pctrack")
+    user.wait()
+    user.press(user.dock.track.track_all)
+    user.turn_to("Measure")
+    assert user.state.study.measures["duration"].tolist() == [55]
+    assert "own time" in user.dock.calibration.units.text()
+    user.type(user.dock.calibration.fields["frame_interval"], "2")
+    assert user.state.study.measures["duration"].tolist() == [20]
+    assert "own time" not in user.dock.calibration.units.text()
+    user.turn_to("Track")
+    user.press(user.dock.track.track_all)
+    assert user.state.study.measures["duration"].tolist() == [20]

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-import tifffile
 
-from napari_pctrack import Movie, measure_tracks, open_movie, read_tracks, track, write_tracks
+from napari_pctrack import Movie, measure_tracks, read_tracks, track, write_tracks
 from napari_pctrack.io.clock import timing
 from napari_pctrack.io.tracks.formats import load_tracks
 from napari_pctrack.simulate import Scene, compare, render
@@ -66,13 +65,8 @@ def test_times_that_begin_off_their_grid_give_frames(tmp_path):
     assert (found.tracks["frame"].tolist(), found.calibration.frame_interval) == ([0, 1, 2, 4], 2)
 
 
-def test_a_movies_stamps_reach_its_tracks_and_their_file(tmp_path, table):
-    pixels = render(
-        table((0, t, 20, 8 + SLOWING[t] / 20) for t in range(11)), Scene(frames=11, size=(40, 40), snr=12)
-    ).data
-    metadata = {"axes": "TYX", "TimeIncrement": 1, "Plane": {"DeltaT": list(SLOWING + 7)}}
-    tifffile.imwrite(tmp_path / "m.ome.tif", pixels, metadata=metadata)
-    movie = open_movie(tmp_path / "m.ome.tif")
+def test_a_movies_stamps_reach_its_tracks_and_their_file(tmp_path, slowing_movie):
+    movie = slowing_movie
     assert movie.frame_times == tuple(SLOWING) and "not evenly spaced" in movie.notes[0]
     write_tracks(track(movie).tracks, tmp_path / "t.csv", movie=movie)
     assert pd.read_csv(tmp_path / "t.csv")["time_s"].tolist() == SLOWING.tolist()

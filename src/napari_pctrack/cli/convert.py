@@ -35,8 +35,9 @@ def run(args: argparse.Namespace) -> int:
 
     format = format_for(args.out, args.format)
     check_outputs([args.out], [args.tracks, args.movie])
-    movie = open_movie(args.movie) if args.movie else None
-    given = options.calibration_from(args).filled_from(movie.calibration if movie else None)
+    given = options.calibration_from(args)
+    movie = open_movie(args.movie).calibrated(given) if args.movie else None
+    given = movie.calibration if movie else given
     found = options.tracks_from(args, given)
     note(*write_tracks(found.tracks, args.out, args.format, given.filled_from(found.calibration), movie))
     say(f"Wrote {found.tracks['track_id'].nunique():,} tracks to {args.out} as {format.label}.")

@@ -56,6 +56,5 @@ def _read(args: argparse.Namespace, given: Calibration) -> tuple[Any, Calibratio
     if is_movie(args.spots) or args.spots.is_dir():
         labels = open_movie(args.spots) if args.movie else options.movie_from(args, args.spots)
         return labels, given.filled_from(labels.calibration)
-    found = load_spots(args.spots, given, dict(args.column))
-    note(*found.notes)
+    found = options.as_given(load_spots(args.spots, given, dict(args.column)), args)
     return found.tracks, given.filled_from(found.calibration)

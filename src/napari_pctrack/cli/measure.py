@@ -134,7 +134,7 @@ def _study(args: argparse.Namespace, movie: Movie | None) -> "Study":
     from napari_pctrack.io.projects.project_file import is_project, read_project
     from napari_pctrack.study.project import Project
     from napari_pctrack.study.study import Study
-    from napari_pctrack.table import FRAME_TIME, with_times
+    from napari_pctrack.table import with_times, without_times
 
     given, of_movie = options.calibration_from(args), movie.calibration if movie else None
     if is_project(args.tracks):
@@ -144,12 +144,13 @@ def _study(args: argparse.Namespace, movie: Movie | None) -> "Study":
         study = Study(Project(file.tracks, calibration=file.calibration))
     study.update(calibration=given.filled_from(study.project.calibration).filled_from(of_movie))
     if given.frame_interval:
-        study.apply(study.tracks.drop(columns=FRAME_TIME, errors="ignore"), "Set the frame interval")
+        study.apply(without_times(study.tracks), "Set the frame interval")
     if movie:
         tracks, sigma = study.tracks, (study.project.learned or study.project.settings).spot_sigma
         if args.spot_sigma is not None:  # intensities that the file holds are from another aperture
             tracks, sigma = tracks.drop(columns=intensity_columns(movie), errors="ignore"), args.spot_sigma
-        study.apply(measure_intensities(with_times(tracks, movie.frame_times), movie, sigma), "Measure intensities")
+        tracks = with_times(tracks, movie.times_under(study.project.calibration))
+        study.apply(measure_intensities(tracks, movie, sigma), "Measure intensities")
         study.movie = movie
     return study
 

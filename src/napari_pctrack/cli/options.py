@@ -1,6 +1,7 @@
 """Flags that several commands share."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -81,8 +82,15 @@ def tracks_from(args: argparse.Namespace, given: Calibration) -> "TrackFile":
         found = load_tracks(args.tracks, given, dict(args.column))
     except UnknownColumn as error:
         raise PctrackError(f"{str(error).removesuffix('.')}, or add --column {error.role}=NAME.") from error
+    return as_given(found, args)
+
+
+def as_given(found: "TrackFile", args: argparse.Namespace) -> "TrackFile":
+    """Print a file's notes. --frame-interval overrules its uneven times."""
+    from napari_pctrack.table import without_times
+
     note(*found.notes)
-    return found
+    return replace(found, tracks=without_times(found.tracks)) if args.frame_interval else found
 
 
 def _column(text: str) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,10 +20,10 @@ from napari_pctrack.study import edits
 from napari_pctrack.study.history import Change
 from napari_pctrack.study.project import MovieReference, Project
 from napari_pctrack.study.study import Study
-from napari_pctrack.table import axes_of, no_tracks
+from napari_pctrack.table import axes_of, no_tracks, without_times
 
 DIAMETER = 2.83  # of a spot, in widths: that of the disc which looks most like it, as in TrackMate
-USUAL_SIGMA = 1.5  # px: serves until the spots' width is learned
+FIRST_SIGMA = 1.5  # px: serves until the spots' width is learned
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class State:
     @property
     def spot_sigma(self) -> np.ndarray:
         """One width, or one for each axis."""
-        return np.ravel((self.learned and self.learned.spot_sigma) or USUAL_SIGMA)
+        return np.ravel((self.learned and self.learned.spot_sigma) or FIRST_SIGMA)
 
     def say(self, *sentences: str) -> None:
         self.message = Message(" ".join(sentences))
@@ -208,6 +208,13 @@ class State:
     def update(self, **fields: Any) -> None:
         """Set the project's calibration, filters, drift or view."""
         self.study.update(**fields)
+        self.publish()
+
+    def calibrate(self, **typed: float | None) -> None:
+        """A typed interval overrules uneven times too."""
+        self.study.update(calibration=replace(self.calibration, **typed))
+        if "frame_interval" in typed:
+            self.document.set_tracks(without_times(self.tracks), "Set the frame interval", self.automatic)
         self.publish()
 
     def undo(self) -> Change | None:

@@ -21,7 +21,7 @@ class Timing(NamedTuple):
         steps = np.diff(self.times)
         return (
             f"The frames are not evenly spaced: they are from {steps.min():.4g} to {steps.max():.4g} s apart. "
-            "Each frame's own time is used.",
+            "Each frame's own time is used, unless you give a frame interval.",
         )
 
 

@@ -103,4 +103,5 @@ def _clock(movie: Movie, frame: int, calibration: Calibration) -> str:
     if not (interval := calibration.frame_interval):
         return f"frame {frame}"
     digits = int(np.clip(1 - np.floor(np.log10(interval)), 0, 6))
-    return f"{movie.frame_times[frame] if movie.frame_times else frame * interval:.{digits}f} s"
+    times = movie.times_under(calibration)
+    return f"{times[frame] if times else frame * interval:.{digits}f} s"

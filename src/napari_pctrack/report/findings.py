@@ -23,6 +23,7 @@ from napari_pctrack.report.sources import Source
 from napari_pctrack.settings import SPECS, Settings
 from napari_pctrack.study.project import Project
 from napari_pctrack.study.study import Study
+from napari_pctrack.table import without_times
 
 _PICTURE = 520  # px on its longer side
 _ASKED = "diffusion", "alpha", "populations", "runs", "lifetimes"
@@ -84,7 +85,7 @@ def _study(source: Source, given: Calibration) -> tuple[Study, list[str]]:
     figures = source.record["figures"] if source.record else {}
     # A table with no rows cannot show its calibration.
     recorded = Calibration(*(figures.get(name) for name in ("pixel_size_um", "z_step_um", "frame_interval_s")))
-    study = Study(project)
+    study = Study(replace(project, tracks=without_times(project.tracks)) if given.frame_interval else project)
     study.update(calibration=given.filled_from(project.calibration).filled_from(recorded))
     return study, [source.record["message"], *notes] if source.record else notes
 

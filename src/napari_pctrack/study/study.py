@@ -17,7 +17,7 @@ from napari_pctrack.study.edits import rows_of
 from napari_pctrack.study.history import Change, History
 from napari_pctrack.study.project import Project
 from napari_pctrack.study.track_filters import converted, in_words, passing
-from napari_pctrack.table import partial_caution, with_times
+from napari_pctrack.table import partial_caution, with_times, without_times
 
 if TYPE_CHECKING:
     from napari_pctrack.analysis.answers import Evidence
@@ -83,7 +83,9 @@ class Study:
         """Reads each frame that has a point without an intensity: for many new tracks, call it in the background."""
         if self.movie is None or ("z" in tracks) != (len(self.movie.shape) == 4):
             return tracks
-        tracks = with_times(tracks, self.movie.frame_times)
+        if self.movie.frame_times:
+            times = self.movie.times_under(self.project.calibration)
+            tracks = with_times(tracks, times) if times else without_times(tracks)
         if all(name in tracks and not tracks[name].hasnans for name in intensity_columns(self.movie)):
             return tracks
         return measure_intensities(tracks, self.movie, (self.project.learned or self.project.settings).spot_sigma)

@@ -18,7 +18,7 @@ from napari_pctrack.gui.canvas.layer_data import Drawing, clearest_spot
 from napari_pctrack.gui.canvas.movie_layers import OVERLAY, TRACKS
 from napari_pctrack.gui.canvas.movies import Movies
 from napari_pctrack.gui.canvas.placement import Placement
-from napari_pctrack.gui.state import DIAMETER, USUAL_SIGMA, State
+from napari_pctrack.gui.state import DIAMETER, FIRST_SIGMA, State
 from napari_pctrack.gui.timers import one_shot
 from napari_pctrack.table import axes_of, rows_where
 
@@ -52,7 +52,7 @@ class Overlays(QObject):
         self._dismissed: set[str] = set()
         self._place: Placement | None = None
         self._stretch: int | None = None
-        self._sigma, self._whole = USUAL_SIGMA, True
+        self._sigma, self._whole = FIRST_SIGMA, True
         self._shades: layer_data.Shades = None
         # Drawing waits for the event loop: many changes make one drawing, and none falls within an event of napari's.
         self._timer = one_shot(self, self._draw)

@@ -174,7 +174,7 @@ class CalibrationField(Number):
     def _calibrate(self) -> None:
         state = self._state
         with state.showing_errors():
-            state.update(calibration=replace(state.calibration, **{self._name: self.value()}))
+            state.calibrate(**{self._name: self.value()})
             state.say()
         self._refresh()
 

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QCheckBox, QLabel
 
 from napari_pctrack.analysis.drift import drift_caution, estimate_drift
 from napari_pctrack.analysis.plots import distribution, drift_plot, ensemble_plots
+from napari_pctrack.analysis.units import own_times
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.gui.panels.fields import CalibrationField
 from napari_pctrack.gui.panels.lazy import LazyPanel, PlotPanel
@@ -53,6 +54,8 @@ class CalibrationPanel(LazyPanel):
         self.remove_drift.setChecked(state.study.project.drift is not None)
         self.smoothing.display(_smoothing(self._bench) or None)
         stated = f"Lengths are in {units.length}, times in {'frames' if units.time == 'frame' else units.time}."
+        if own_times(state.tracks) is not None:
+            stated += " Each frame has its own time."
         self.units.display(f"{stated} {state.study.left_out()}".strip())
 
     def _drift_chosen(self) -> None:

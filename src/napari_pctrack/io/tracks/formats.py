@@ -185,8 +185,8 @@ def write_tracks(
     notes = [] if placed.all() else [f"{np.count_nonzero(~placed):,} points lack a position and are left out."]
     table = kept_true(in_order(tracks[placed]).reset_index(drop=True))
     movie = None if movie is None else as_movie(movie)
-    table = with_times(table, movie.frame_times if movie else None)
     known = as_calibration(calibration).filled_from(movie.calibration if movie else None)
+    table = with_times(table, movie.times_under(known) if movie else None)
     if not chosen.keeps_events and len(event_links(table)):
         notes.append("That format has no place for splits and merges, which are left out.")
     return (*notes, *filter(None, [partial_caution(table)]), *chosen.write(table, Path(path), known, movie))
