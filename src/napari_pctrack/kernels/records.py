@@ -41,7 +41,7 @@ class Record(_Element):
 
     @classmethod
     def zeros(cls, count: int) -> np.ndarray:
-        return np.zeros(count, cls.layout)
+        return np.zeros(count, _plain(cls.layout.itemsize)).view(cls.layout)
 
     @classmethod
     def at(cls, records: np.ndarray, index: int) -> Self:
@@ -55,8 +55,13 @@ class Record(_Element):
     @classmethod
     def join(cls, parts: list[np.ndarray]) -> np.ndarray:
         """np.concatenate, which is slow on arrays with fields."""
-        plain = np.dtype((np.void, cls.layout.itemsize))
+        plain = _plain(cls.layout.itemsize)
         return np.concatenate([np.empty(0, plain), *(part.view(plain) for part in parts)]).view(cls.layout)
+
+    @property
+    def data(self) -> Self:
+        """Where numba looks for the bytes. NumPy's own would spell out every field, in each call of a kernel."""
+        return self
 
     def clone(self) -> Self:
         return self.at(np.array([self], self.layout), 0)
@@ -68,7 +73,19 @@ def _field(name: str) -> property:
 
 def pick(records: np.ndarray, which: np.ndarray) -> np.ndarray:
     """records[which] for a mask or indices, which is slow on arrays with fields."""
-    return records.compress(which) if which.dtype == bool else records.take(which)
+    plain = records.view(_plain(records.itemsize))
+    return (plain.compress(which) if which.dtype == bool else plain.take(which)).view(records.dtype)
+
+
+def copy_of(records: np.ndarray) -> np.ndarray:
+    """records.copy(), likewise."""
+    return records.view(_plain(records.itemsize)).copy().view(records.dtype)
+
+
+@cache
+def _plain(size: int) -> np.dtype:
+    """Bytes with no fields, which NumPy need not look through."""
+    return np.dtype((np.void, size))
 
 
 def copy_shared(source: np.ndarray, target: np.ndarray, rows: np.ndarray | None = None) -> None:

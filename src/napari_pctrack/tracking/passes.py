@@ -57,7 +57,7 @@ def make_guides(points: np.ndarray, periods: Periods, revise: bool, threads: int
     rows["role"][bounds[:-1]] = NEWBORN
     order = np.argsort(rows["tick"], kind="stable")
     ticks, starts = np.unique(rows["tick"][order], return_index=True)
-    guides = {int(tick): rows.take(part) for tick, part in zip(ticks, np.split(order, starts[1:]), strict=False)}
+    guides = {int(tick): pick(rows, part) for tick, part in zip(ticks, np.split(order, starts[1:]), strict=False)}
     reach = np.append(np.full(2, size_of(model)), model.sigma[2])
     for spots in guides.values():
         alone = nearest(np.ascontiguousarray(spots["position"]), reach, CROWDED) >= CROWDED

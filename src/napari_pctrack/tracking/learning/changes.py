@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import cKDTree
 from scipy.special import pdtrc
 
-from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.records import copy_of, pick
 from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.learning.fitting import some_tracks
 from napari_pctrack.tracking.learning.motion_fit import fit_motion
@@ -66,7 +66,7 @@ def with_jumps(periods: Periods, linked: np.ndarray) -> Periods:
 def without_jumps(points: np.ndarray, periods: Periods) -> np.ndarray:
     """With the peaks where they would be had the stage stood still."""
     if periods.has_jumps:
-        points = points.copy()
+        points = copy_of(points)
         points["peak"] -= periods.models["stage"][periods.number(points["tick"])]
     return points
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.lanes import at_most
+from napari_pctrack.kernels.records import copy_of
 from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.tracking.linking.relinking import blocks_of, by_time, relink
 from napari_pctrack.tracking.linking.scores import (
@@ -46,7 +47,7 @@ def confirmed(points: np.ndarray, quality: float, length: int = 1) -> np.ndarray
 
 def as_flashes(points: np.ndarray, first: int, model: Model, clutter: Clutter) -> np.ndarray:
     """Each point as a track, numbered from `first`, whose quality is the log odds of a flash against noise."""
-    points, prior = points.copy(), np.log(clutter.flashes[brightness_class(points, model)] + 1e-30)
+    points, prior = copy_of(points), np.log(clutter.flashes[brightness_class(points, model)] + 1e-30)
     points["track"], points["doubt"] = first + np.arange(len(points)), 0
     points["quality"] = points["support"] - clutter.penalty + prior
     return points

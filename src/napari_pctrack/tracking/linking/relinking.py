@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from napari_pctrack.kernels.jit import inner
+from napari_pctrack.kernels.records import copy_of, pick
 from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.tracking.linking.links import end_costs, rejoin
 from napari_pctrack.tracking.state.periods import Periods
@@ -15,7 +16,7 @@ _OVERLAP = 6  # ticks beyond the longest gap that a block sees on each side: a c
 
 def by_time(points: np.ndarray, periods: Periods) -> np.ndarray:
     """A copy in order of time, in which each knows its period."""
-    points = points.take(np.argsort(points["tick"], kind="stable"))
+    points = pick(points, np.argsort(points["tick"], kind="stable"))
     points["period"] = periods.number(points["tick"])
     return points
 
@@ -48,7 +49,7 @@ def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds:
         start, end = np.searchsorted(
             times, (times[first] - max_gap - _OVERLAP, times[stop - 1] + max_gap + _OVERLAP + 1)
         )
-        seen, own = points[start:end].copy(), slice(first - start, stop - start)
+        seen, own = copy_of(points[start:end]), slice(first - start, stop - start)
         follows, adds = rejoin(seen, np.maximum(guess[start:end] - start, -1), ends[start:end], periods, rounds)
         before[first:stop] = np.where(follows[own] < 0, -1, follows[own] + start)
         gains[first:stop], doubts[first:stop] = adds[own], seen["doubt"][own]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_pctrack.kernels.records import Float32, Int32, Pair32, Record, Vector32
+from napari_pctrack.kernels.records import Float32, Int32, Pair32, Record, Vector32, pick
 
 
 class Measurement(Record):
@@ -58,7 +58,7 @@ class Smoothed(Point):
 def by_track(points: np.ndarray) -> np.ndarray:
     """In order of track, and of time within each: the same array, if it is so already."""
     keys = (points["track"].astype(np.int64) << 32) + points["tick"]
-    return points if (keys[1:] >= keys[:-1]).all() else points.take(keys.argsort(kind="stable"))
+    return points if (keys[1:] >= keys[:-1]).all() else pick(points, keys.argsort(kind="stable"))
 
 
 def track_bounds(points: np.ndarray) -> np.ndarray:
