@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 
-from napari_pctrack.kernels.records import Float32, Int16, Int32, Record, Vector32, copy_shared
+from napari_pctrack.kernels.records import Float32, Int16, Int32, Record, Vector32, copy_of, copy_shared, pick
 from napari_pctrack.kernels.threads import in_parallel
 
 
@@ -29,6 +29,15 @@ def test_shared_fields_are_copied_to_their_rows_and_no_others():
     copy_shared(source, target, np.array([2, 0]))
     assert target["number"].tolist() == [2, 0, 1] and target["other"].tolist() == [7, 7, 7]
     assert target["place"].tolist() == [[0, 1, 0], [0, 0, 0], [1, 0, 0]]
+
+
+def test_picks_and_copies_equal_numpys_own_and_share_no_memory():
+    records = Nested.zeros(8)[::2]
+    records["number"], records["inner"]["place"] = range(4), np.eye(4)[:, :3]
+    for which in np.array([3, 0, 0]), np.array([True, False, False, True]), np.zeros(0, int):
+        np.testing.assert_array_equal(pick(records, which), records[which])
+    np.testing.assert_array_equal(copy := copy_of(records), records)
+    assert not np.shares_memory(copy, records)
 
 
 def test_values_keep_their_order_on_no_more_threads_than_allowed():
