@@ -31,8 +31,9 @@ class User:
         return self.dock.status.message.text()
 
     def wait(self):
-        self.qtbot.wait(1)  # layouts settle
-        self.qtbot.waitUntil(lambda: self.bench.idle, timeout=FIRST_WAIT)
+        for _ in range(2):  # the second time for what the panels have just added
+            self.qtbot.wait(1)  # layouts settle
+            self.qtbot.waitUntil(lambda: self.bench.idle, timeout=FIRST_WAIT)
 
     def press(self, button, wait=True):
         from qtpy.QtCore import QPoint, Qt

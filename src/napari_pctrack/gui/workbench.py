@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from napari import Viewer
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QOpenGLWidget
 
 from napari_pctrack.gui.actions.boxes import Boxes
@@ -23,6 +23,7 @@ from napari_pctrack.gui.canvas.view import View
 from napari_pctrack.gui.readouts import count
 from napari_pctrack.gui.state import State
 from napari_pctrack.gui.task_thread import TaskThread
+from napari_pctrack.gui.timers import BeforePaint
 from napari_pctrack.io.files import bare_name
 from napari_pctrack.io.tracks.formats import write_tracks
 
@@ -36,7 +37,8 @@ class Workbench(QObject):
         self.runs = Runs(self.state, self._engine)
         self.movies = Movies(viewer, self.state, self.files)
         self.view = View(viewer, self.state, self.movies)
-        self.overlays = Overlays(viewer, self.state, self.movies, self)
+        self.refreshes = BeforePaint(self)  # when the layers, and then the panels, catch up with the state
+        self.overlays = Overlays(viewer, self.state, self.movies, self.refreshes)
         self.corrections = Corrections(self.state, self.runs)
         self.boxes = Boxes(viewer, self.state, self.movies, self.runs)
         self.trials = Trials(self.state, self.runs)
@@ -46,8 +48,6 @@ class Workbench(QObject):
         self._clicks = Clicks(viewer, self.state, self.movies, self.runs, self.corrections)
         for name in "tool", "clicking", "boxing":
             self.state.events[name].connect(self._free_the_mouse)
-        self.refreshes = QTimer(self)  # panels catch up with the state when it fires
-        self.refreshes.setSingleShot(True)
         viewer.layers.events.removing.connect(self._enter_canvas_context)
         self.imports = Imports(viewer, self.state, self.files, self)
         self.linking = Linking(self.state, self.imports, self.files)
@@ -62,8 +62,7 @@ class Workbench(QObject):
     def idle(self) -> bool:
         """Nothing is left to compute or to draw."""
         working = self._engine.pending or self.files.pending or self.imports.busy or self.movies.busy
-        working = working or self.refreshes.isActive()
-        return not working and self.overlays.current
+        return not (working or self.refreshes.pending)
 
     @property
     def folder(self) -> Path:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Layer, Tracks
-from qtpy.QtCore import QObject
 
 from napari_pctrack.errors import PctrackError
 from napari_pctrack.events import EVENT_COLUMNS
@@ -19,7 +18,7 @@ from napari_pctrack.gui.canvas.movie_layers import OVERLAY, TRACKS
 from napari_pctrack.gui.canvas.movies import Movies
 from napari_pctrack.gui.canvas.placement import Placement
 from napari_pctrack.gui.state import DIAMETER, FIRST_SIGMA, State
-from napari_pctrack.gui.timers import one_shot
+from napari_pctrack.gui.timers import BeforePaint
 from napari_pctrack.table import axes_of, rows_where
 
 MANY_POINTS = 100_000  # napari needs a third of a second to take in so many
@@ -41,11 +40,10 @@ DEPENDENTS = {
 }
 
 
-class Overlays(QObject):
+class Overlays:
     """A layer appears with its first content. One that the user deletes comes back when the tracks next change."""
 
-    def __init__(self, viewer: ViewerModel, state: State, movies: Movies, parent: Any) -> None:
-        super().__init__(parent)
+    def __init__(self, viewer: ViewerModel, state: State, movies: Movies, refreshes: BeforePaint) -> None:
         self.layers: dict[str, Layer] = {}
         self._viewer, self._state, self._movies = viewer, state, movies
         self._stale: set[str] = set()
@@ -55,7 +53,8 @@ class Overlays(QObject):
         self._sigma, self._whole = FIRST_SIGMA, True
         self._shades: layer_data.Shades = None
         # Drawing waits for the event loop: many changes make one drawing, and none falls within an event of napari's.
-        self._timer = one_shot(self, self._draw)
+        self._refreshes = refreshes
+        refreshes.due.connect(self._draw)
         state.events.connect(self._state_changed)
         movies.moved.connect(self._moved)
         movies.leaving.connect(self._remove_all)  # each would slow down every change to the other layers
@@ -64,10 +63,6 @@ class Overlays(QObject):
         viewer.dims.events.order.connect(self._slice_changed)
         viewer.scene.camera.events.zoom.connect(self._zoomed)
         viewer.layers.events.removed.connect(self._layer_removed)
-
-    @property
-    def current(self) -> bool:
-        return not self._stale
 
     def _state_changed(self, change: Any) -> None:
         name = change.signal.name
@@ -91,8 +86,8 @@ class Overlays(QObject):
 
     def _refresh(self, kinds: set[str]) -> None:
         self._stale |= kinds
-        if kinds and not self._timer.isActive():
-            self._timer.start(0)
+        if kinds:
+            self._refreshes.ask()
 
     def _layer_removed(self, event: Any) -> None:
         for kind in [kind for kind, layer in self.layers.items() if layer is event.value]:
@@ -102,6 +97,8 @@ class Overlays(QObject):
     def _draw(self) -> None:
         state, place = self._state, self._movies.place
         stale, self._stale = self._stale, set()
+        if not stale:
+            return
         if place is not self._place:
             self._place = place
             self._remove_all()

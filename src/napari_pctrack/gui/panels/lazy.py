@@ -20,16 +20,16 @@ class LazyPanel(QWidget):
     def __init__(self, bench: Workbench, *fields: str) -> None:
         super().__init__()
         self._bench, self._state, self._stale = bench, bench.state, True
-        bench.refreshes.timeout.connect(self._catch_up)
+        bench.refreshes.due.connect(self._catch_up)
         for name in fields:
             bench.state.events[name].connect(self._outdate)
 
     def showEvent(self, event: QShowEvent | None) -> None:
-        self._bench.refreshes.start(0)
+        self._bench.refreshes.ask()
 
     def _outdate(self) -> None:
         self._stale = True
-        self._bench.refreshes.start(0)
+        self._bench.refreshes.ask()
 
     def _catch_up(self) -> None:
         if self._stale and self.isVisible():

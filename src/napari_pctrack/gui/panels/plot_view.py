@@ -10,6 +10,7 @@ from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from napari_pctrack.analysis.plots import Plot, Series
+from napari_pctrack.gui.timers import settle
 
 COLOURS = ("#3d9be9", "#f5821f", "#2fb56b", "#d857c4", "#e5484d", "#9a7bf0")  # all show on both themes
 MUTED = "#80808060"
@@ -91,6 +92,8 @@ class PlotView(QWidget):
             item.addItem(self.band)
         item.enableAutoRange()
         self.canvas.show()
+        self.canvas.scene().prepareForPaint()  # finds the range
+        settle(self.canvas.scene())
 
     def _make_canvas(self) -> Any:
         import pyqtgraph as pg

@@ -13,6 +13,7 @@ from napari_pctrack.analysis.units import Units
 from napari_pctrack.gui.panels.lazy import LazyPanel
 from napari_pctrack.gui.panels.parts import column, left_to_napari, tooltip
 from napari_pctrack.gui.readouts import rounded
+from napari_pctrack.gui.timers import settle
 from napari_pctrack.gui.workbench import Workbench
 
 ROW_HEIGHT = 20
@@ -111,6 +112,7 @@ class TablePanel(LazyPanel):
         if names != self.model.names:
             self.view.resizeColumnsToContents()
         self._show_selected()
+        settle(self.view)
 
     def _show_selected(self) -> None:
         rows = np.flatnonzero(self.model.ids == self._state.selected)
