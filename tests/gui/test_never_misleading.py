@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from qtpy.QtCore import QEvent, QObject, QPoint, Qt
 from qtpy.QtWidgets import QApplication, QWidget
 
@@ -156,3 +157,18 @@ def test_a_typed_interval_overrules_uneven_times_also_in_later_runs(user, slowin
     user.turn_to("Track")
     user.press(user.dock.track.track_all)
     assert user.state.study.measures["duration"].tolist() == [20]
+
+
+def test_the_movie_stays_whole_when_plots_open_below_it_unless_the_user_has_zoomed(user, pixels, paths):
+    user.bench.movies.enter(user.show(pixels))
+    user.state.add_tracks(paths)
+    camera, tall, whole = user.viewer.scene.camera, user.canvas.height(), user.viewer.scene.camera.zoom
+    user.turn_to("Check")
+    user.qtbot.waitUntil(lambda: user.canvas.height() < tall)
+    assert user.on_screen(0, 0).y() >= 0 and user.on_screen(pixels.shape[1], 0).y() <= user.canvas.height()
+    user.turn_to("Track")
+    user.qtbot.waitUntil(lambda: camera.zoom == pytest.approx(whole))
+    camera.zoom = zoom = 2 * camera.zoom
+    user.turn_to("Check")
+    user.qtbot.waitUntil(lambda: user.canvas.height() < tall)
+    assert camera.zoom == pytest.approx(zoom)

@@ -28,6 +28,7 @@ class View:
     def __init__(self, viewer: ViewerModel, state: State, movies: Movies) -> None:
         self._viewer, self._state, self._movies = viewer, state, movies
         self._held = False
+        self._fitted = np.full(3, np.nan)  # the camera as `fit` left it
         movies.moved.connect(self._follow_slider)
         movies.chosen.connect(self._movie_chosen)
         movies.entered.connect(self._show_start)
@@ -37,6 +38,7 @@ class View:
         viewer.dims.events.axis_labels.connect(self._hold_sliders, position="last")
         viewer.layers.events.connect(self._layer_changed)
         viewer.events.reset_view.connect(self._went_home)
+        viewer.canvas.events.size.connect(self._resized)
         self._movie_chosen()
 
     def go_to(self, frame: int, point: np.ndarray | None = None) -> None:
@@ -52,6 +54,7 @@ class View:
         if (place := self._movies.place) and self._state.movie:
             size = np.array(self._state.movie.shape[1:])
             self._zoom_to(place, (size - 1) / 2, MARGIN * size[-2:])
+            self._fitted = self._camera()
 
     def reveal_selected(self, zoom: bool = False, frame: int | None = None) -> None:
         """Go to the selected track's frame that is nearest to that one, or to the one on screen."""
@@ -80,6 +83,14 @@ class View:
         """Of a volume, the middle slice: the first is often empty."""
         if movie := self._state.movie:
             self.go_to(self._state.frame, np.array(movie.shape[1:]) // 2)
+            self.fit()
+
+    def _camera(self) -> np.ndarray:
+        return np.append(self._viewer.scene.camera.center[-2:], self._viewer.scene.camera.zoom)
+
+    def _resized(self) -> None:
+        """The plots below the movie come and go. It stays whole, unless the user has zoomed or panned."""
+        if min(self._viewer.canvas.size) > 0 and np.allclose(self._camera(), self._fitted):
             self.fit()
 
     def _went_home(self) -> None:
