@@ -89,9 +89,6 @@ for frame in range(0, FRAME, 2):
     film(200)
 stills[0].save(IMAGES / "tracking.gif", save_all=True, append_images=stills[1:], duration=durations, loop=0)
 bench.view.go_to(FRAME)
-dock.doubts.buttons["next"].click()
-save("inspect")
-bench.view.fit()
 
 state.selected = None
 dock.turn_to("Filter")
@@ -103,4 +100,13 @@ save("filter")
 dock.turn_to("Measure")
 pick(dock.answer.question, "How fast are the directed")
 save("measure")
+
+bench.movies.add(sample_layers("receptors"))  # a crowd, which has doubtful links
+dock.turn_to("Track")
+dock.track.track_all.click()
+wait()
+dock.turn_to("Check")
+wait()
+dock.doubts.buttons["next"].click()
+save("inspect")
 viewer.close()
