@@ -33,7 +33,7 @@ def page() -> str:
             "",
             f"## {group.capitalize()}",
             "",
-            "| In the widget | Name | Values | Default | Meaning |",
+            "| In the dock | Name | Values | Default | Meaning |",
             "|---" * 5 + "|",
         ]
         lines += [
