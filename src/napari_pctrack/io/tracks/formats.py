@@ -88,7 +88,7 @@ def load_tracks(
 
 
 def _shown_in_project(path: str | os.PathLike[str], given: Calibration) -> TrackFile:
-    """What the widget would export: the tracks that its filters let through, as they lie on the movie."""
+    """What the dock would export: the tracks that its filters let through, as they lie on the movie."""
     study = Study(read_project(path))
     notes = [study.left_out()]
     if study.project.drift is not None:
