@@ -20,7 +20,7 @@ from napari_pctrack.study import edits
 from napari_pctrack.study.history import Change
 from napari_pctrack.study.project import MovieReference, Project
 from napari_pctrack.study.study import Study
-from napari_pctrack.table import axes_of, no_tracks, without_times
+from napari_pctrack.table import FRAME_TIME, axes_of, no_tracks, without_times
 
 DIAMETER = 2.83  # of a spot, in widths: that of the disc which looks most like it, as in TrackMate
 FIRST_SIGMA = 1.5  # px: serves until the spots' width is learned
@@ -213,7 +213,7 @@ class State:
     def calibrate(self, **typed: float | None) -> None:
         """A typed interval overrules uneven times too."""
         self.study.update(calibration=replace(self.calibration, **typed))
-        if "frame_interval" in typed:
+        if "frame_interval" in typed and (FRAME_TIME in self.tracks or (self.movie and self.movie.frame_times)):
             self.document.set_tracks(without_times(self.tracks), "Set the frame interval", self.automatic)
         self.publish()
 
