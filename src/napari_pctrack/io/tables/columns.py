@@ -32,8 +32,8 @@ class UnknownColumn(PctrackError):
         self.role, self.choices = role, tuple(choices)
         listed = ", ".join(name[:80] for name in choices[:12]) + ", ..." * (len(choices) > 12)
         super().__init__(
-            f"{file} has no column that gives {_WORDS[role]}. Its columns are: {listed}. "
-            f"If it is one of them, name that one {role}."
+            f"{file} has no column that gives {_WORDS[role]}. It may be one of these: {listed}. "
+            f"If so, name that one {role}."
         )
 
 
