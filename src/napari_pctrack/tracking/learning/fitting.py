@@ -63,7 +63,7 @@ def _alone(points: np.ndarray, model: Model) -> np.ndarray:
         np.argsort(points["tick"] + (points["period"].astype(np.int64) << 32), kind="stable"),
         np.empty(len(points), bool),
     )
-    alone[order] = _clearances(points.take(order), model) >= _ALONE
+    alone[order] = _clearances(pick(points, order), model) >= _ALONE
     return alone
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from napari_pctrack.kernels.jit import inner
-from napari_pctrack.kernels.records import pick
+from napari_pctrack.kernels.records import copy_of, pick
 from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.models.shape import Shape, Triple, profile, steepness_of
 from napari_pctrack.models.spot import MISSING, Scene, log_ratio, reach_for, triple, window
@@ -63,7 +63,7 @@ def fit_tail(model: Model, points: np.ndarray, scenes: Mapping[int, Scene], thre
     for voters in _VOTERS:
         chosen = np.flatnonzero(moving)[_evenly(moving.sum(), voters)]
         some = pick(points, chosen + 1)
-        turned = some.copy()
+        turned = copy_of(some)
         some["angle"], turned["angle"] = np.arctan2(*steps[chosen, ::-1].T), np.arctan2(*-steps[chosen, ::-1].T)
         behind, ahead = in_parallel(lambda each: _fit(each, scenes, comet, keep_angle=True), (some, turned), threads)
         vote = np.sign(behind["evidence"] - ahead["evidence"]).sum() / np.sqrt(len(some))

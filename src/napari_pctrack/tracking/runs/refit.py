@@ -70,7 +70,7 @@ class Refit(Job):
         self._points = points_at(at, self.model)
         self._points["source"] = self._points["track"] = numbers
         self._points["tick"] = tracks.frame - frames.start
-        self._points = self._points.take(np.lexsort((numbers, self._points["tick"])))
+        self._points = pick(self._points, np.lexsort((numbers, self._points["tick"])))
 
     def run(self) -> Iterator[tuple[str, float]]:
         bank, frames = self.new_bank(self.setup.particles, self.setup.threads), len(self.setup.observations.frames)
