@@ -28,7 +28,7 @@ _SUREST_MATCH = 3.0  # log odds: brightness alone never decides a link
 _FAINTEST = 0.3  # of its level: the log of a fainter measurement would be mostly noise
 _OUTLIER = 2.5  # standard deviations, beyond which one point pulls the brightness no harder
 _FAR_FROM_EDGE = 4  # steps, from which a spot leaves the picture less than once in 30,000 times
-_PLACING_ERROR = 0.3  # spot widths that a dim point's own error adds to a step
+PLACING_ERROR = 0.3  # spot widths that a dim point's own error adds to a step
 _GATE = 3.5  # longest steps, and one more for each tick, beyond which no link is weighed
 _LONGEST_BLINK = 8  # ticks. One in 15,000 lasts longer; bridging.py closes such gaps
 _HOPELESS = -4  # log odds (2%) below which a link is neither chosen nor a rival
@@ -209,7 +209,7 @@ def _rejoin(
     past: Pieces, future: Pieces, model: Model,
 ) -> None:  # fmt: skip
     """Cut the links from `heads` to `tails`, and make the best set of new ones."""
-    step = longest_step(model) + _PLACING_ERROR * model.sigma[0]
+    step = longest_step(model) + PLACING_ERROR * model.sigma[0]
     radius = min(
         step * (_GATE + 0.5 + longest_blink(model)), np.sqrt(_MOST_RIVALS / np.pi / (model.density * model.extent[2]))
     )

@@ -21,6 +21,7 @@ from napari_pctrack.tracking.learning.realness import (
     unexplained,
 )
 from napari_pctrack.tracking.linking.quality import as_flashes, confirmed, gone, link
+from napari_pctrack.tracking.linking.streaks import join_streaks
 from napari_pctrack.tracking.linking.tabulating import long_enough, stitch, tabulate
 from napari_pctrack.tracking.passes import make_guides
 from napari_pctrack.tracking.runs.examples import alike
@@ -95,7 +96,7 @@ class AllSpots(Job):
         last, frames = len(self._found) - 1, halves.frames_done
 
         linked = self._link(Point.join(self._found), Periods.of(self.model))
-        points = self._learn_more(linked, last)
+        points = join_streaks(self._learn_more(linked, last), self._periods, (0, last))
         guides = make_guides(_promising(points), self._periods, setup.asked.smooth, setup.threads)
         yield "Linking", _FORWARD_SHARE * frames
 
@@ -136,7 +137,8 @@ class AllSpots(Job):
     def _table(self) -> tuple[pd.DataFrame, float]:
         """The segment's tracks, and how many of them are expected to be false."""
         asked, ticks = self.setup.asked, self.ticks
-        points = self._link(Point.join(self._found), self._periods, rounds=2)
+        linked = self._link(Point.join(self._found), self._periods, rounds=2)
+        points = join_streaks(linked, self._periods, (0, ticks - 1))
         if asked.min_length == 1:
             flashes = as_flashes(unexplained(points), len(points), self.model, self._clutter)
             points = Point.join([pick(points, confirmed(points, TRUSTED, 2)), flashes])
