@@ -5,6 +5,8 @@ import pandas as pd
 from scipy.special import bdtrc, ndtri
 
 from napari_pctrack.analysis.points import as_measured
+from napari_pctrack.kernels.jit import kernel
+from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.table import axes_of
 
 FEWEST_FRAMES = 5  # that the two tracks share
@@ -37,7 +39,7 @@ def find_pairs(
         return near.ids[together & (near.distances < next_nearest) & (near.distances <= within)]
 
     # Drift and flow make all neighbours move alike, so a pair must move more alike than either does with a third.
-    likeness = [near.likeness(lag) for lag in _LAGS]
+    likeness = in_parallel(near.likeness, _LAGS)
     sureness = np.max([(z - near.best_rival(z - 2 * error).clip(min=0)) / error for z, error in likeness], axis=0)
     paired = together & (sureness > near.best_rival(sureness)) & (sureness > _needed(_BY_MOTION, len(sureness)))
     if paired.sum() >= _EXAMPLES:  # few others are as far apart as these, so less can tell those from chance
@@ -75,61 +77,47 @@ class _Neighbours:
         first = np.flatnonzero(new)
         sizes = np.diff(first, append=len(ids))
         span = np.ptp(self._frames) + 2 * _LAGS[-1] if len(ids) else 0
-        self._clock = pd.Index(self._owner * span + self._frames)  # one for all tracks, which follow each other on it
+        clock = pd.Index(self._owner * span + self._frames)  # one for all tracks, which follow each other on it
         tried = self._nearest(first, sizes, side)
 
-        # Each point of the shorter track, with that of the other in the same frame.
-        short, long = np.take_along_axis(tried, sizes[tried].argsort(axis=1), axis=1).T
-        which = np.repeat(np.arange(len(tried)), sizes[short])
-        here = np.arange(len(which)) + (first[short] - (sizes[short].cumsum() - sizes[short]))[which]
-        there = self._clock.get_indexer(long[which] * span + self._frames[here])
-        enough = np.bincount(which[there >= 0], minlength=len(tried)) >= FEWEST_FRAMES
-        kept = (there >= 0) & enough[which]
-        self._rows, self._starts = (here[kept], there[kept]), np.flatnonzero(np.diff(which[kept], prepend=-1))
-        self._counts = np.diff(self._starts, append=kept.sum())
+        here, there, counts = _shared_frames(self._frames.astype(np.int64), np.append(first, len(ids)), tried)
+        enough = counts >= FEWEST_FRAMES
+        self._rows, self._counts = (here, there), counts[enough]
+        self._starts = self._counts.cumsum() - self._counts
         self.tracks = tried[enough]
         self.cells = points["cell"].to_numpy()[first][self.tracks.T]
         self.ids = pd.DataFrame(ids[first][self.tracks], columns=["track_id", "other_id"])
         apart = np.sqrt(sum((axis[self._rows[0]] - axis[self._rows[1]]) ** 2 for axis in self._places.T.copy()))
         self.distances = self._total(apart) / self._counts
-        self._earlier = [self._clock.get_indexer(self._clock - apart) for apart in range(_LAGS[-1] + 2)]
+        self._earlier = [clock.get_indexer(clock - apart) for apart in range(_LAGS[-1] + 2)]
 
     def _nearest(self, first: np.ndarray, sizes: np.ndarray, side: np.ndarray) -> np.ndarray:
         """Pairs of tracks, by their place in the table, the lower first."""
         from scipy.spatial import KDTree  # slow to import
 
         long = sizes >= FEWEST_FRAMES
-        found = [np.empty((0, 2), int)]
         if not long.any():
-            return found[0]
+            return np.empty((0, 2), int)
         reach = np.linalg.norm(np.ptp(self._places, axis=0)) + 1
         places = np.column_stack([2 * reach * self._frames, self._places])  # other frames are out of reach
         looks = np.unique((first[long, None] + sizes[long, None] * np.array(_LOOKS)).astype(int))
-        for each in range(side.max() + 1):
+
+        def around(each: int) -> np.ndarray:
             ours, theirs = looks[side[looks] == each], np.flatnonzero((side == side.max() - each) & long[self._owner])
-            tree = KDTree(places[theirs], balanced_tree=False)
+            tree = KDTree(places[theirs], balanced_tree=False, compact_nodes=False)
             near = tree.query(places[ours], _NEIGHBOURS + 1, distance_upper_bound=reach)[1]
             rows, ranks = np.nonzero(near < len(theirs))
-            found.append(self._owner[np.column_stack([ours[rows], theirs[near[rows, ranks]]])])
-        low, high = np.sort(np.concatenate(found), axis=1).T
-        return np.column_stack(np.divmod(np.unique((low * len(first) + high)[low < high]), len(first)))
+            return self._owner[np.column_stack([ours[rows], theirs[near[rows, ranks]]])]
+
+        low, high = np.sort(np.concatenate(in_parallel(around, range(side.max() + 1))), axis=1).T
+        return np.column_stack(np.divmod(np.sort(pd.unique((low * len(first) + high)[low < high])), len(first)))
 
     def _total(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self._starts, axis=-1).astype(float)
 
     def best_rival(self, values: np.ndarray) -> np.ndarray:
         """For each candidate, the highest value of another that wants one of its tracks at the same time."""
-        order = values.argsort()
-        ranks = np.repeat(order.argsort().astype(np.int32), self._counts)
-        best, second = np.full((2, len(self._owner)), -1, np.int32)
-        for rows in self._rows:
-            np.maximum.at(best, rows, ranks)
-        others = [best[rows] for rows in self._rows]
-        for rows, other in zip(self._rows, others, strict=True):
-            np.maximum.at(second, rows, np.where(ranks == other, -1, ranks))
-        for rows, other in zip(self._rows, others, strict=True):
-            other[ranks == other] = second[rows[ranks == other]]
-        return np.append(values[order], -np.inf)[np.maximum.reduceat(np.maximum(*others), self._starts)]
+        return _best_rivals(values.astype(float), *self._rows, self._counts, len(self._owner))
 
     def free_of(self, paired: np.ndarray) -> np.ndarray:
         taken = np.zeros(len(self._owner), bool)
@@ -169,3 +157,42 @@ class _Neighbours:
             for rows in self._earlier
         )
         return values, np.column_stack(again) / squares.clip(min=_TINY)[:, None]
+
+
+@kernel
+def _shared_frames(
+    frames: np.ndarray, bounds: np.ndarray, pairs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows of two tracks in the frames that they share, unless those are too few; and each pair's count."""
+    most, used, counts = 0, 0, np.zeros(len(pairs), np.int64)
+    for pair in pairs:
+        most += min(bounds[pair[0] + 1] - bounds[pair[0]], bounds[pair[1] + 1] - bounds[pair[1]])
+    here, there = np.empty(most, np.int64), np.empty(most, np.int64)
+    for number, pair in enumerate(pairs):
+        i, j, count = bounds[pair[0]], bounds[pair[1]], 0
+        while i < bounds[pair[0] + 1] and j < bounds[pair[1] + 1]:
+            if frames[i] == frames[j]:
+                here[used + count], there[used + count], count = i, j, count + 1
+            i, j = i + (frames[i] <= frames[j]), j + (frames[j] <= frames[i])
+        counts[number], used = count, used + count * (count >= FEWEST_FRAMES)
+    return here[:used], there[:used], counts
+
+
+@kernel
+def _best_rivals(
+    values: np.ndarray, here: np.ndarray, there: np.ndarray, counts: np.ndarray, points: int
+) -> np.ndarray:
+    """Each point keeps the two highest values that want it. A candidate's rival there is the higher but for its own."""
+    highest, rivals = np.full((points, 2), -np.inf), np.full(len(values), -np.inf)
+    for looking in False, True:
+        start = 0
+        for number, value in enumerate(values):
+            for at in range(start, start + counts[number]):
+                for row in here[at], there[at]:
+                    best, second = highest[row, 0], highest[row, 1]
+                    if looking:
+                        rivals[number] = max(rivals[number], second if best == value else best)
+                    else:
+                        highest[row, 0], highest[row, 1] = max(best, value), max(second, min(best, value))
+            start += counts[number]
+    return rivals

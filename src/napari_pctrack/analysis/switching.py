@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from scipy.constants import golden
-from scipy.linalg import expm
 from scipy.special import expit, softmax
 
 from napari_pctrack.analysis.units import Units
@@ -17,6 +16,7 @@ from napari_pctrack.table import RAW
 _STATED_RANGE = 0.1, 10  # of a point's stated variance over the usual one
 _WILD = 12  # a wrong link's variance, over the fastest state's. At 5 it took up true switches and long true jumps
 _STAYS_DIM = 0.9  # the memory, from frame to frame, of how well a spot is placed
+_MOMENTS = 4096  # in a frame, each so brief that two terms give its chances of switching
 # First guess and bounds of the values that belong to no state.
 _COMMON = (
     (np.nan, 1e-3, 1),  # the error
@@ -121,7 +121,9 @@ class Switching:
     @property
     def turns(self) -> np.ndarray:
         """The chance of being in each state a frame after being in each."""
-        return expm(self.rates - np.diag(self.rates.sum(axis=1)))
+        # Not SciPy's expm, which leaves the threads of its linear algebra spinning on the cores that the fit needs.
+        moment = (self.rates - np.diag(self.rates.sum(axis=1))) / _MOMENTS
+        return np.linalg.matrix_power(np.eye(self.count) + moment + moment @ moment / 2, _MOMENTS)
 
     @cached_property
     def hidden(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -137,7 +139,7 @@ class Switching:
 
     def logs(self, steps: Steps) -> np.ndarray:
         """Each step's log likelihood, given the earlier ones."""
-        return self._filter(steps, keep=False)[0]
+        return np.log(self._filter(steps, keep=False)[0])
 
     def chances(self, steps: Steps) -> np.ndarray:
         """For each step the chance of each state, given its whole track."""
@@ -170,18 +172,24 @@ def _forward(
     variances: np.ndarray, noises: np.ndarray, shares: np.ndarray, turns: np.ndarray,
     blur: float, wrong: float, keep: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-    """The forward algorithm: each step's log likelihood and, to `keep`, each state's chance so far and its fit.
+    """The forward algorithm: each step's likelihood and, to `keep`, each state's chance so far and its fit.
 
     Neighbouring steps share a point's error, so each state also carries a Kalman filter. That is exact while the
     state lasts; at a switch, the filters are merged. A wrong link leads to another molecule, in any state. It is
     likelier between dim spots, whose true partners are easily missed, and across a gap.
     """
-    count, logs = len(variances), np.empty(len(track))
+    count, likelihoods = len(variances), np.empty(len(track))
     kept = len(track) if keep else 1
     chances, fits = np.empty((kept, count)), np.empty((kept, count + 1))  # the last fit is that of a wrong link
     # For each state: its weight; the last surprise in y and x, over its variance; and 1 over that variance.
     old, new = np.zeros((count, 4)), np.zeros((count, 4))
-    roots, fastest = np.sqrt(variances), np.argmax(variances)
+    # For each state and the one before: the chance of that turn, and what blur and error make their steps share.
+    fastest, pairs = np.argmax(variances), np.empty((count, count, 3))
+    for state in range(count):
+        for before in range(count):
+            pair = pairs[state, before]
+            pair[0], pair[1] = turns[before, state], blur * np.sqrt(variances[state] * variances[before])
+            pair[2] = min(noises[state], noises[before])
     for step in range(len(track)):
         if step == 0 or track[step] != track[step - 1]:
             for state in range(count):
@@ -193,8 +201,8 @@ def _forward(
         for state in range(count):
             prior = y = x = known = 0.0
             for before in range(count):
-                weight = old[before, 0] * turns[before, state]
-                shared = blur * roots[state] * roots[before] - min(noises[state], noises[before]) * errors[step, 0]
+                weight = old[before, 0] * pairs[state, before, 0]
+                shared = pairs[state, before, 1] - pairs[state, before, 2] * errors[step, 0]
                 prior, known = prior + weight, known + weight * shared * shared * old[before, 3]
                 y, x = y + weight * shared * old[before, 1], x + weight * shared * old[before, 2]
             each = 1 / prior
@@ -206,8 +214,8 @@ def _forward(
             new[state, 1], new[state, 2], total = off_y * new[state, 3], off_x * new[state, 3], total + new[state, 0]
         for state in range(count):
             new[state, 0] = chances[row, state] = new[state, 0] / total
-        logs[step], fits[row, count], old, new = np.log(total / (1 + odds)), stray, new, old
-    return logs, chances, fits
+        likelihoods[step], fits[row, count], old, new = total / (1 + odds), stray, new, old
+    return likelihoods, chances, fits
 
 
 @inline
