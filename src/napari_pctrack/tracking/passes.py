@@ -7,8 +7,9 @@ import numpy as np
 from napari_pctrack.kernels.neighbours import nearest
 from napari_pctrack.kernels.records import pick
 from napari_pctrack.models.spot import Scene
-from napari_pctrack.tracking.filters.bank import CROWDED, FilterBank
+from napari_pctrack.tracking.filters.bank import FilterBank
 from napari_pctrack.tracking.filters.births import find_births
+from napari_pctrack.tracking.filters.light import CROWDED
 from napari_pctrack.tracking.filters.live import GUIDED, NEWBORN, SETTLED, Filter, to_filters, to_points
 from napari_pctrack.tracking.linking.smoothing import smooth
 from napari_pctrack.tracking.state.appearance import size_of

@@ -26,9 +26,9 @@ def joined(*tracks, signal=50):
     return [rows[points["track"] == number].tolist() for number in np.unique(points["track"])]
 
 
-def test_tracks_that_end_and_begin_on_one_streak_become_one_through_its_middle():
+def test_where_one_track_ends_and_another_begins_on_a_streak_its_centre_of_light_is_left():
     first, second = [[1, 40, 1], [2, 43, 1], [3, 45, 0.75]], [[3, 49, 0.25], [4, 52, 1], [5, 50, 1]]
-    assert joined(first, second) == [[*first[:2], [3, 46, 1], *second[1:]]]
+    assert joined(first, second) == [[*first[:2], [3, 46, 1]], second[1:]]
 
 
 def test_a_stray_half_is_added_to_the_track_beside_it():
@@ -41,7 +41,7 @@ def test_a_stray_half_is_added_to_the_track_beside_it():
         pytest.param([[[1, 42, 1], [2, 45, 1], [3, 49, 1]], [[2, 48, 1]]], 50, id="each has a whole spot's light"),
         pytest.param([[[1, 45, 1], [2, 45, 0.75], [3, 45, 1]], [[2, 49, 0.25]]], 50, id="the spot rests"),
         pytest.param([[[1, 42, 1], [2, 45, 0.5], [3, 49, 1]], [[2, 48, 0.5]]], 5, id="they may be noise"),
-        pytest.param([[[1, 42, 1], [2, 45, 0.5]], [[1, 51, 1], [2, 48, 0.5]]], 50, id="each has a past"),
+        pytest.param([[[1, 42, 1], [2, 45, 0.5]], [[1, 53, 1], [2, 48, 0.5]]], 50, id="they come from afar"),
     ],
 )
 def test_neighbours_stay_apart_if(tracks, signal):

@@ -14,9 +14,7 @@ from napari_pctrack.models.motion import cloud_rows
 from napari_pctrack.models.spot import Scene
 from napari_pctrack.tracking.filters.chunked import ChunkedStep, runs_in_chunks
 from napari_pctrack.tracking.filters.coupling import coupled_step, draw_neighbours
-from napari_pctrack.tracking.filters.light import (
-    subtract_light,
-)
+from napari_pctrack.tracking.filters.light import CROWDED, subtract_light
 from napari_pctrack.tracking.filters.live import FREE, SETTLED, Filter, to_points
 from napari_pctrack.tracking.filters.scratch import LAST_BINS, Scratch, make_scratch
 from napari_pctrack.tracking.filters.stages import announce, claim, conclude, place_clouds, take_turns
@@ -24,9 +22,8 @@ from napari_pctrack.tracking.filters.step import step
 from napari_pctrack.tracking.filters.turns import share_out, spacing_of, turns
 from napari_pctrack.tracking.state.model import Model
 
-CROWDED = 4.5  # spot widths within which two spots share light, so that their filters take a second turn
-_VERY_CROWDED = 0.6 * CROWDED  # and a third, after the newborn
-_SAME_PEAK = 2.5  # and within which, with no exchange, a peak is taken for a known spot
+_VERY_CROWDED = 0.6 * CROWDED  # crowded filters take a second turn, and these a third, after the newborn
+_SAME_PEAK = 2.5  # spot widths within which, with no exchange, a peak is taken for a known spot
 _ROOM = 1.5  # widths from a flat object: its rim is at 1.2, and the centre of one that touches it at 2.4
 _WORTH_A_THREAD = 4000  # particles. Fewer are done before a thread has started
 _FILTERS_PER_THREAD = 4  # at least, or the shares are too uneven

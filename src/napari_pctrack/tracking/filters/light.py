@@ -23,6 +23,7 @@ from napari_pctrack.tracking.state.appearance import (
 )
 from napari_pctrack.tracking.state.model import Model
 
+CROWDED = 4.5  # spot widths within which two spots share light
 ONE_SPOT = 1.5  # widths within which two filters may be on one spot
 SHARPEST_TURN = 0.4  # radians in one step of Newton's method; beyond that the likelihood is no parabola
 _TURN = 0.1  # radians that a spot turns in a frame: more follows a tumbling one, less steadies a dim one
@@ -80,10 +81,12 @@ def subtract_all(spots: np.ndarray, scene: Scene, model: Model) -> None:
 def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
     """Where two close filters together have the brightness of one spot, the dimmer one gives up.
 
-    Two that have been seen apart may be crossing, and need far more reason.
+    Where brightness says little, they are one as far as spots seldom have neighbours. But two that have been seen
+    apart may be crossing, and need far more reason.
     """
     for spot in spots:
         spot.apart = min(spot.apart + (spot.evidence > 0), _SEEN_APART + 1)
+    neighbours = model.density * model.extent[2] * np.pi * (CROWDED * model.sigma[0]) ** 2  # that a spot has by chance
     for pair in range(len(pairs)):
         one, other = spots[pairs[pair, 0]], spots[pairs[pair, 1]]
         if one.level <= other.level or min(one.presence, other.presence) < 0.5 or other.role in (GUIDED, SETTLED):
@@ -97,7 +100,7 @@ def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
         for half in one, other:
             odds -= weigh_brightness(np.float64(half.height), noise, model)[2]
         crossing = one.role == GUIDED or min(one.apart, other.apart) > _SEEN_APART
-        if one.role != SETTLED and odds > _ONE_IS_LIKELIER * crossing:
+        if one.role != SETTLED and odds > (_ONE_IS_LIKELIER if crossing else np.log(min(neighbours, 1.0))):
             one.level, one.level_variance = level, variance
             _take_over(one, other)
         elif not crossing:

@@ -4,8 +4,6 @@ Otherwise one track would end there and another begin, and always at the spot's 
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from scipy.special import log_softmax
 
@@ -14,18 +12,18 @@ from napari_pctrack.models.motion import DIRECTED
 from napari_pctrack.tracking.linking.links import PLACING_ERROR, end_costs
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.periods import Periods
-from napari_pctrack.tracking.state.points import by_track, track_bounds
+from napari_pctrack.tracking.state.points import track_bounds
 
 _LONGEST = 6.0  # widths between the halves. A longer streak would have a third filter on it
 _SEEN = 8  # the signal (4 standard deviations) of each half: two peaks of noise must not add up to a spot
 _HALVES = 0.5  # the variance of a walk between the two halves of an exposure, over that between two exposures
 _MISFIT = 0.1  # by about this much, beyond its flicker, the log of their summed height differs from the spot's
 _SUREST = 3.0  # log odds from the light: the usual height may itself be of two spots that were taken for one
-_ADDED = "height", "brightness", "brightness_variance", "signal", "support"
+_ADDED = "height", "brightness", "brightness_variance", "signal"
 
 
 def join_streaks(linked: np.ndarray, periods: Periods, ticks: tuple[int, int]) -> np.ndarray:
-    """Linked points, in order of track, with each streak as one point and the tracks on its halves as one track."""
+    """From linked points in order of track, the points with each streak as one. They must be linked again."""
     a, b, couple = _side_by_side(linked, periods.first)
     if not len(a):
         return linked
@@ -98,17 +96,10 @@ def _log_odds_of_light(
 
 
 def _merged(linked: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    points, old, firsts = copy_of(linked), linked["track"], track_bounds(linked)[:-1]
-    share = linked["height"][b] / (linked["height"][a] + linked["height"][b])
+    points, share = copy_of(linked), linked["height"][b] / (linked["height"][a] + linked["height"][b])
     for name in ("peak", "position"):
         points[name][a] += share[:, None] * (linked[name][b] - linked[name][a])
     for name in _ADDED:
         points[name][a] += linked[name][b]
-    points["roundness"][a], points["doubt"][a] = 1, np.maximum(linked["doubt"][a], linked["doubt"][b])
-    _, new = connected_components(coo_array((np.ones(len(a)), (old[a], old[b])), (old[-1] + 1,) * 2), directed=False)
-    points["track"] = new[old]
-    qualities = np.bincount(new[old[firsts]], linked["quality"][firsts].clip(min=0))[new[old]]
-    points["quality"] = np.where(np.bincount(new)[new[old]] > 1, qualities, linked["quality"])
-    points = by_track(pick(points, np.bincount(b, minlength=len(points)) == 0))
-    # Two tracks that were joined through a third may still share a tick.
-    return pick(points, (np.diff(points["track"], prepend=-1) != 0) | (np.diff(points["tick"], prepend=0) != 0))
+    points["roundness"][a] = 1
+    return pick(points, np.bincount(b, minlength=len(points)) == 0)

@@ -95,8 +95,7 @@ class AllSpots(Job):
                 yield "Following the spots", _FORWARD_SHARE * halves.frames_done
         last, frames = len(self._found) - 1, halves.frames_done
 
-        linked = self._link(Point.join(self._found), Periods.of(self.model))
-        points = join_streaks(self._learn_more(linked, last), self._periods, (0, last))
+        points = self._learn_more(self._link_found(rounds=1), last)
         guides = make_guides(_promising(points), self._periods, setup.asked.smooth, setup.threads)
         yield "Linking", _FORWARD_SHARE * frames
 
@@ -131,14 +130,19 @@ class AllSpots(Job):
         )
         return self._link(linked, self._periods) if len(self._periods.changes) else linked
 
+    def _link_found(self, rounds: int) -> np.ndarray:
+        """A draft shows which of the points are halves of a streak."""
+        draft = self._link(Point.join(self._found), self._periods)
+        points = join_streaks(draft, self._periods, (0, self.ticks - 1))
+        return draft if points is draft and rounds == 1 else self._link(points, self._periods, rounds)
+
     def _link(self, points: np.ndarray, periods: Periods, rounds: int = 1) -> np.ndarray:
         return link(points, periods, self._clutter, (0, len(self._found) - 1), rounds, self.setup.threads)
 
     def _table(self) -> tuple[pd.DataFrame, float]:
         """The segment's tracks, and how many of them are expected to be false."""
         asked, ticks = self.setup.asked, self.ticks
-        linked = self._link(Point.join(self._found), self._periods, rounds=2)
-        points = join_streaks(linked, self._periods, (0, ticks - 1))
+        points = self._link_found(rounds=2)
         if asked.min_length == 1:
             flashes = as_flashes(unexplained(points), len(points), self.model, self._clutter)
             points = Point.join([pick(points, confirmed(points, TRUSTED, 2)), flashes])
