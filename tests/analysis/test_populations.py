@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.stats import multivariate_normal
 
 from napari_pctrack import Calibration, PctrackError, PctrackWarning, fit_populations
@@ -119,3 +120,10 @@ def test_what_cannot_be_fitted_is_said(walks):
         fit_populations(walks(200, 2))
     with pytest.warns(PctrackWarning, match="only smoothed positions"):
         fit_populations(walks().assign(y_sd=0.1, x_sd=0.1))
+
+
+def test_the_chances_of_switching_are_the_exponential_of_the_rates():
+    random, guess = np.random.default_rng(0), Switching.first_guess(np.ones(4))
+    for _ in range(20):
+        model = Switching(random.uniform(*guess.bounds.T), 4)
+        np.testing.assert_allclose(model.turns, expm(model.rates - np.diag(model.rates.sum(axis=1))), rtol=1e-6)
