@@ -127,3 +127,15 @@ def test_the_chances_of_switching_are_the_exponential_of_the_rates():
     for _ in range(20):
         model = Switching(random.uniform(*guess.bounds.T), 4)
         np.testing.assert_allclose(model.turns, expm(model.rates - np.diag(model.rates.sum(axis=1))), rtol=1e-6)
+
+
+def test_a_link_counts_as_far_as_it_is_trusted(walks):
+    """Wrong links that are only twice as long as the right ones cannot be told by their length."""
+    tracks = walks(400, 20)
+    steps = tracks.groupby("track_id")[["y", "x"]].diff().fillna(0)
+    wrong = np.random.default_rng(1).random(len(tracks)) < 0.08
+    linked = tracks.assign(**tracks[["y", "x"]] + steps.mul(wrong, axis=0).groupby(tracks["track_id"]).cumsum())
+    true, blind, told = (
+        fit_populations(each, states=1).diffusion[0] for each in (tracks, linked, linked.assign(doubt=0.98 * wrong))
+    )
+    assert told == pytest.approx(true, rel=0.04) and blind > 1.06 * true

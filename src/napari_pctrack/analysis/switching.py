@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.constants import golden
 from scipy.special import expit, softmax
 
+from napari_pctrack.analysis.points import link_doubts
 from napari_pctrack.analysis.units import Units
 from napari_pctrack.kernels.jit import inline, kernel
 from napari_pctrack.table import RAW
@@ -35,6 +36,7 @@ class Steps:
     moves: np.ndarray
     elapsed: np.ndarray
     errors: np.ndarray  # the stated variance of the points before and after, over the usual one
+    trust: np.ndarray  # the stated chance that the link is right
     track: np.ndarray  # numbered from 0
     rows: np.ndarray  # of the points that they lead to
     scale: float
@@ -51,7 +53,8 @@ class Steps:
         scale = float(np.sqrt(np.mean(moves**2))) if moves.any() else 1.0
         track = pd.factorize(points["track_id"].to_numpy()[later])[0]
         ends = np.column_stack([errors[later - 1], errors[later]])
-        return cls(moves / scale, np.maximum(times[later] - times[later - 1], 0.5), ends, track, later, scale)
+        elapsed, trust = np.maximum(times[later] - times[later - 1], 0.5), 1 - link_doubts(points)[later]
+        return cls(moves / scale, elapsed, ends, trust, track, later, scale)
 
     def __len__(self) -> int:
         return len(self.track)
@@ -67,9 +70,9 @@ class Steps:
         # Not random numbers, which could be the very ones that gave simulated tracks their states.
         chance = np.arange(self.track[-1] + 1) * golden % 1
         kept = np.flatnonzero(chance[self.track] <= max(most / len(self), np.sort(chance)[:5][-1]))[: 2 * most]
-        parts = self.moves, self.elapsed, self.errors, self.track, self.rows
-        moves, elapsed, errors, track, rows = (part[kept] for part in parts)
-        return Steps(moves, elapsed, errors, track, rows, self.scale)
+        parts = self.moves, self.elapsed, self.errors, self.trust, self.track, self.rows
+        moves, elapsed, errors, trust, track, rows = (part[kept] for part in parts)
+        return Steps(moves, elapsed, errors, trust, track, rows, self.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +141,8 @@ class Switching:
         return np.append(0, np.arange(self.count)), parts, noises * self.error**2
 
     def logs(self, steps: Steps) -> np.ndarray:
-        """Each step's log likelihood, given the earlier ones."""
-        return np.log(self._filter(steps, keep=False)[0])
+        """Each step's log likelihood, given the earlier ones. It counts as far as its link is trusted."""
+        return steps.trust * np.log(self._filter(steps, keep=False)[0])
 
     def chances(self, steps: Steps) -> np.ndarray:
         """For each step the chance of each state, given its whole track."""

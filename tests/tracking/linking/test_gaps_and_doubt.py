@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import KDTree
 
 from napari_pctrack import link, track
 from napari_pctrack.simulate import Scene, render
@@ -43,3 +44,14 @@ def test_doubt_counts_the_wrong_links_in_a_crowded_part_of_the_picture():
     seen = link(molecules(1200, 80)).tracks.query("not dark")
     wrong = (seen.groupby("track_id").molecule.diff().fillna(0) != 0).sum()
     assert wrong > 200 and seen.doubt.sum() == pytest.approx(wrong, rel=0.25)
+
+
+def test_doubt_counts_the_wrong_links_in_a_crowded_movie():
+    truth = molecules(1500, 80)
+    places = truth[["frame", "y", "x"]] * (1, 1.6, 1.6)
+    seen = track(render(places, Scene(200, (128, 128), snr=6, spot_sigma=1.0))).tracks.query("not dark")
+    distances, rows = KDTree(places * (100, 1, 1)).query(seen[["frame", "y", "x"]] * (100, 1, 1), 2)
+    alone = (distances[:, 0] < 2) & (distances[:, 1] > distances[:, 0] + 1.5)
+    molecule = pd.Series(truth.molecule.to_numpy()[rows[:, 0]], seen.index).where(alone)
+    changes = molecule.groupby(seen.track_id).diff().dropna()
+    assert (wrong := (changes != 0).sum()) > 200 and seen.doubt[changes.index].sum() == pytest.approx(wrong, rel=0.2)

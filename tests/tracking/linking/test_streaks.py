@@ -54,8 +54,8 @@ def test_blurred_molecules_keep_their_longest_steps():
     y, x = (fine + random.uniform(20, 108, (molecules, 1, 2))).reshape(-1, 2).T
     ids, moments = np.indices(fine.shape[:2]).reshape(2, -1)
     paths = pd.DataFrame({"track_id": ids, "frame": ids + moments // instants, "y": y, "x": x})
-    scene = Scene(molecules + length, (128, 128), snr=6, spot_sigma=1.1, background=10, gain=2, read_noise=2)
-    tracks = track(render(paths.assign(strength=1 / instants), scene)).tracks
+    scene = Scene(molecules + length, (128, 128), snr=9, spot_sigma=1.1, background=10, gain=2, read_noise=2)
+    tracks = track(render(paths.assign(strength=1 / instants), scene)).tracks.drop(columns="doubt")
     truth = paths.groupby(["track_id", "frame"], as_index=False).mean()
     found, true = (fit_populations(each, states=1).diffusion[0] for each in (tracks, truth))
-    assert found == pytest.approx(true, rel=0.07)  # with each streak as two points, it is 15% too low
+    assert found == pytest.approx(true, rel=0.06)

@@ -81,8 +81,8 @@ def subtract_all(spots: np.ndarray, scene: Scene, model: Model) -> None:
 def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
     """Where two close filters together have the brightness of one spot, the dimmer one gives up.
 
-    Where brightness says little, they are one as far as spots seldom have neighbours. But two that have been seen
-    apart may be crossing, and need far more reason.
+    Where brightness says little, they are likelier one the closer they are, and the more seldom spots have neighbours.
+    But two that have been seen apart may be crossing, and need far more reason.
     """
     for spot in spots:
         spot.apart = min(spot.apart + (spot.evidence > 0), _SEEN_APART + 1)
@@ -93,14 +93,15 @@ def merge_halves(spots: np.ndarray, pairs: np.ndarray, model: Model) -> None:
             continue
         dx, dy = other.position[0] - one.position[0], other.position[1] - one.position[1]
         ahead, behind, across = own_axes(shape_of(one, model), dx, dy)
-        if ahead**2 + behind**2 + across**2 > ONE_SPOT**2 or abs(one.position[2] - other.position[2]) > model.sigma[2]:
+        squares = ahead**2 + behind**2 + across**2
+        if squares > ONE_SPOT**2 or abs(one.position[2] - other.position[2]) > model.sigma[2]:
             continue
         noise = brightness_noise(one.measurement.brightness_variance, one.level, model)
         level, variance, odds = weigh_brightness(np.float64(one.height + other.height), noise, model)
         for half in one, other:
             odds -= weigh_brightness(np.float64(half.height), noise, model)[2]
         crossing = one.role == GUIDED or min(one.apart, other.apart) > _SEEN_APART
-        if one.role != SETTLED and odds > (_ONE_IS_LIKELIER if crossing else np.log(min(neighbours, 1.0))):
+        if one.role != SETTLED and odds > (_ONE_IS_LIKELIER if crossing else min(np.log(neighbours) + squares, 0.0)):
             one.level, one.level_variance = level, variance
             _take_over(one, other)
         elif not crossing:

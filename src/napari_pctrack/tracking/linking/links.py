@@ -82,7 +82,7 @@ def longest_blink(model: Model) -> int:
 def end_costs(points: np.ndarray, models: np.ndarray, first: int, last: int) -> np.ndarray:
     """For each point, the log chance that a track begins there (per pixel), and that one ends there.
 
-    A third column is left for the log of how much oftener tracks begin in its part of the picture.
+    A third column is left for the log of how much oftener tracks really begin there.
     """
     costs = np.zeros((len(points), 3))
     for index, point in enumerate(points):

@@ -9,6 +9,7 @@ from napari_pctrack.kernels.records import copy_of, pick
 from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.tracking.linking.bridging import LONG_GAP, bridges
 from napari_pctrack.tracking.linking.links import end_costs, longest_blink, rejoin
+from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.periods import Periods
 
 _BLOCK_POINTS, _BLOCK_TICKS = 10_000, 40  # at least: fewer are not worth a thread, or their overlap
@@ -46,7 +47,8 @@ def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds:
     guess, before = np.full((2, len(points)), -1)
     guess[order[1:][linked]] = order[:-1][linked]
     ends, gains, doubts = end_costs(points, periods.models, *map(int, ticks)), *np.empty((2, len(points)))
-    ends[:, 2] = _crowding(points, guess, ends[:, 0], periods.first.extent)
+    crowding = _crowding(points, guess, ends[:, 0], periods.first.extent)
+    ends[:, 2] = crowding + _hidden_ends(points, periods.first)
 
     def settle(block: tuple[int, int]) -> None:
         first, stop = block
@@ -59,7 +61,7 @@ def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds:
     in_parallel(settle, blocks_of(points), threads)
     _label(points, before, after := np.full(len(points), -1), ends, gains.copy(), doubts)
     if rounds > 1 and periods.first.max_gap >= LONG_GAP:
-        heads, tails, doubt = bridges(points, before, after, ends[:, 2], periods, ticks)
+        heads, tails, doubt = bridges(points, before, after, crowding, periods, ticks)
         before[tails], doubts[tails], gains[tails] = heads, doubt, gains[tails] + ends[heads, 1]
         _label(points, before, np.full(len(points), -1), ends, gains, doubts)
 
@@ -73,6 +75,15 @@ def _crowding(points: np.ndarray, before: np.ndarray, births: np.ndarray, extent
     x, y = (points["peak"][:, :2] / extent[:2] * (columns, rows)).astype(int).clip(0, (columns - 1, rows - 1)).T
     counts = np.bincount((y * columns + x)[begins], minlength=rows * columns) + 1
     return np.log(counts / counts.mean())[y * columns + x]
+
+
+def _hidden_ends(points: np.ndarray, model: Model) -> float:
+    """The log of how much oftener one track ends as another begins than the learned lifetime says.
+
+    That was counted on linked tracks, in which each wrong link hides an end and a beginning.
+    """
+    doubts = points["doubt"][points["quality"] > 0]
+    return 2 * np.log1p(model.lifetime * doubts.mean()) if len(doubts) else 0.0
 
 
 @inner
