@@ -68,7 +68,7 @@ class _Neighbours:
     """The candidates for pairs, and each one's points in the frames that its two tracks share."""
 
     def __init__(self, tracks: pd.DataFrame, others: pd.DataFrame | None, pixel: tuple[float, ...]) -> None:
-        tables = [as_measured(each) for each in (tracks, others) if each is not None]
+        tables = in_parallel(as_measured, [each for each in (tracks, others) if each is not None])
         points = pd.concat([each.filter(["track_id", "frame", "cell", *axes_of(tracks)]) for each in tables])
         ids, side = points["track_id"].to_numpy(), np.repeat(range(len(tables)), [len(each) for each in tables])
         new = (np.diff(ids, prepend=np.nan) != 0) | (np.diff(side, prepend=0) != 0)
@@ -77,7 +77,7 @@ class _Neighbours:
         first = np.flatnonzero(new)
         sizes = np.diff(first, append=len(ids))
         span = np.ptp(self._frames) + 2 * _LAGS[-1] if len(ids) else 0
-        clock = pd.Index(self._owner * span + self._frames)  # one for all tracks, which follow each other on it
+        clock = self._owner * span + self._frames  # one for all tracks, which follow each other on it
         tried = self._nearest(first, sizes, side)
 
         here, there, counts = _shared_frames(self._frames.astype(np.int64), np.append(first, len(ids)), tried)
@@ -89,7 +89,7 @@ class _Neighbours:
         self.ids = pd.DataFrame(ids[first][self.tracks], columns=["track_id", "other_id"])
         apart = np.sqrt(sum((axis[self._rows[0]] - axis[self._rows[1]]) ** 2 for axis in self._places.T.copy()))
         self.distances = self._total(apart) / self._counts
-        self._earlier = [clock.get_indexer(clock - apart) for apart in range(_LAGS[-1] + 2)]
+        self._earlier = in_parallel(lambda lag: _rows_at(clock, clock - lag), range(_LAGS[-1] + 2))
 
     def _nearest(self, first: np.ndarray, sizes: np.ndarray, side: np.ndarray) -> np.ndarray:
         """Pairs of tracks, by their place in the table, the lower first."""
@@ -157,6 +157,12 @@ class _Neighbours:
             for rows in self._earlier
         )
         return values, np.column_stack(again) / squares.clip(min=_TINY)[:, None]
+
+
+def _rows_at(clock: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """-1 where there is none. No time is later than the clock's last."""
+    rows = np.searchsorted(clock, times)
+    return np.where(clock[rows] == times, rows, -1)
 
 
 @kernel
