@@ -14,6 +14,7 @@ import pytest
 import tifffile
 
 from napari_pctrack.batch import run_batch
+from napari_pctrack.batch.records import read_records
 from napari_pctrack.cli.main import main
 from napari_pctrack.errors import PctrackError
 
@@ -51,11 +52,17 @@ def test_a_killed_batch_leaves_no_workers_and_goes_on_where_it_was(
     workers = psutil.Process(batch.pid).children()
     batch.kill()
     wait_for(lambda: workers and not any(map(is_alive, workers)))
+    # The kill may come between a project and its record. That project might be the user's, and gets a copy.
+    unrecorded = [path.name for path in tmp_path.glob("*.pctrack") if path.stem not in read_records(tmp_path)]
 
     assert main(line) == 2
     said = capsys.readouterr()
     assert said.out.count(": skipped") in (1, 2, 3) and "broken: failed" in said.err
-    assert contents(tmp_path) == experiment.files
+    files = contents(tmp_path)
+    for name in unrecorded:
+        assert files.pop(f"{name}.old")
+        files["movies.csv"] = files["movies.csv"].replace(f"The earlier version is kept as {name}.old.".encode(), b"")
+    assert files == experiment.files
 
 
 def test_a_worker_that_dies_takes_only_its_movie_and_cancelling_ends_the_next(experiment, tmp_path):

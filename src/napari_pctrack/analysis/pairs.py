@@ -7,7 +7,6 @@ import pandas as pd
 
 from napari_pctrack.analysis.inputs import Tracks, takes_result, warn_of
 from napari_pctrack.analysis.options import Option
-from napari_pctrack.analysis.pairing import find_pairs
 from napari_pctrack.analysis.points import as_table, placed
 from napari_pctrack.analysis.units import Units, units_of
 from napari_pctrack.errors import PctrackError
@@ -76,6 +75,8 @@ def measure_pairs(
 
 
 def found_pairs(tracks: pd.DataFrame, others: pd.DataFrame | None, units: Units, within: float | None) -> pd.DataFrame:
+    from napari_pctrack.analysis.pairing import find_pairs  # numba is slow to import
+
     _check_axes(tracks, others)
     return find_pairs(tracks, others, units.pixel, within)
 

@@ -48,9 +48,9 @@ def test_doubt_counts_the_wrong_links_in_a_crowded_part_of_the_picture():
 
 def test_doubt_counts_the_wrong_links_in_a_crowded_movie():
     truth = molecules(1500, 80)
-    places = truth[["frame", "y", "x"]] * (1, 1.6, 1.6)
+    places = truth[["frame", "y", "x"]] * [1, 1.6, 1.6]
     seen = track(render(places, Scene(200, (128, 128), snr=6, spot_sigma=1.0))).tracks.query("not dark")
-    distances, rows = KDTree(places * (100, 1, 1)).query(seen[["frame", "y", "x"]] * (100, 1, 1), 2)
+    distances, rows = KDTree(places * [100, 1, 1]).query(seen[["frame", "y", "x"]] * [100, 1, 1], 2)
     alone = (distances[:, 0] < 2) & (distances[:, 1] > distances[:, 0] + 1.5)
     molecule = pd.Series(truth.molecule.to_numpy()[rows[:, 0]], seen.index).where(alone)
     changes = molecule.groupby(seen.track_id).diff().dropna()
