@@ -24,7 +24,7 @@ _WIDTHS = np.geomspace(1.1, 60, 59)  # tried, in steps of 7%
 _ALIKE = 0.25  # the standard deviation of log widths within which blobs count for each other
 _NEAR = 0.3  # of the most that one counts for, from which its height is the kind's
 _SAME_KIND, _WIDTH_ERROR = 0.8, 0.17  # log widths around a kind's that give its spread, and a blob's own error
-_OVER_GRAIN = 1.6  # a blob's width over that of smoothed noise, which the search for blobs widens
+_OVER_GRAIN = 0.9  # px, added as a blur is: by so much the search for blobs widens a peak of smoothed noise
 _RIVAL, _MOST = 0.12, 4  # of the first kind's weight, from which another gets a trial; and trials at most
 
 
@@ -43,7 +43,7 @@ def candidates(glance: Glance, settings: Settings) -> list[Candidate]:
     signs = (False, True) if settings.dark_spots is None else (settings.dark_spots,)
     # What has smoothed or enlarged the noise has widened the points too. Blobs as fine as the noise are none of them.
     grain = grain_of(glance.lights[0], glance.lights[-1]) * glance.noisy
-    blobs = glance.blobs[glance.blobs.width > _OVER_GRAIN * grain]
+    blobs = glance.blobs[glance.blobs.width > np.hypot(grain, _OVER_GRAIN)]
     usual = Candidate(
         signs[0], float(np.hypot(USUAL_SIGMA, grain)), (POINT_SIGMAS[0] + grain, POINT_SIGMAS[1] + 2 * grain)
     )

@@ -17,7 +17,7 @@ from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Timeline
 from napari_pctrack.tracking.state.periods import Periods
 
-_BROKEN = 0.6  # of the usual share of tracks that go on to the next tick: below it, a jump is looked for
+BROKEN = 0.6  # of the usual share of tracks that go on to the next tick: below it, a cause is looked for
 _MOST_VOTERS, _FEWEST_VOTERS = 150, 3  # the brightest points in a frame: more only add time; fewer are chance
 _AGREE = 0.4  # the share of those that must have moved alike
 _TOLERANCE, _LEAST_TOLERANCE = 2.5, 1.0  # steps, and px, within which they have
@@ -56,7 +56,7 @@ def with_jumps(periods: Periods, linked: np.ndarray) -> Periods:
     counts = np.bincount(ticks)[:-1]
     shares = np.bincount(ticks, goes_on)[:-1] / np.maximum(counts, 1)
     usual = np.median(shares[counts > 0]) if counts.any() else 0
-    for tick in np.flatnonzero((shares < _BROKEN * usual) & (counts >= _FEWEST_VOTERS)).tolist():
+    for tick in np.flatnonzero((shares < BROKEN * usual) & (counts >= _FEWEST_VOTERS)).tolist():
         shift = jump_between(pick(linked, ticks == tick), pick(linked, ticks == tick + 1), periods.at(tick))
         if shift is not None:
             periods = periods.with_jump(tick + 1, shift)

@@ -24,6 +24,7 @@ from napari_pctrack.tracking.linking.quality import as_flashes, confirmed, gone,
 from napari_pctrack.tracking.linking.streaks import join_streaks
 from napari_pctrack.tracking.linking.tabulating import long_enough, stitch, tabulate
 from napari_pctrack.tracking.passes import make_guides
+from napari_pctrack.tracking.runs.bursts import find_bursts, with_bursts
 from napari_pctrack.tracking.runs.examples import alike
 from napari_pctrack.tracking.runs.halves import Halves
 from napari_pctrack.tracking.runs.jobs import Job, Setup
@@ -57,6 +58,8 @@ class AllSpots(Job):
         self.flashes = 0  # and the number of clear ones that are not
         self._periods, self._clutter = Periods.of(self.model), setup.null.clutter
         self._area = setup.observations.box.area * self.model.extent[2]
+        # A motion that the user has set also says how far a spot can go.
+        self._any_motion = not (setup.asked.motion or setup.asked.step_size or setup.asked.speed)
 
     @property
     def ticks(self) -> int:
@@ -110,12 +113,11 @@ class AllSpots(Job):
     def _learn_more(self, linked: np.ndarray, last: int) -> np.ndarray:
         """From a whole segment: its flashes, jumps and changes of motion. Returns its points, linked by those."""
         model, setup = self.model, self.setup
-        trusted = pick(linked, confirmed(linked, TRUSTED))
-        jumps = with_jumps(Periods.of(model), trusted)
-        if len(jumps.changes):
-            linked = self._link(linked, jumps)
-            trusted = pick(linked, confirmed(linked, TRUSTED))
-        good = without_jumps(trusted, jumps)
+        jumps = with_jumps(Periods.of(model), pick(linked, confirmed(linked, TRUSTED)))
+        linked = self._link(linked, jumps) if len(jumps.changes) else linked
+        bursts = find_bursts(linked, jumps) if self._any_motion else []
+        linked = self._link(linked, with_bursts(jumps, bursts)) if bursts else linked
+        good = without_jumps(pick(linked, confirmed(linked, TRUSTED)), jumps)
         if not self._segments:
             fitted = model.clone()
             fit_model(fitted, good, self._area, (0, last), setup.asked, _MOTION_POINTS)
@@ -124,7 +126,8 @@ class AllSpots(Job):
             apply_settings(model, setup.asked, setup.observations.units)
         periods = Periods.of(model).split(jumps.changes)
         periods.models["stage"] = jumps.models["stage"]
-        self._periods = with_stalls(with_own_motions(periods, good, last, setup.asked), self._timeline, setup.times)
+        periods = with_stalls(with_own_motions(periods, good, last, setup.asked), self._timeline, setup.times)
+        self._periods = with_bursts(periods, bursts)
         self._clutter = replace(
             self._clutter, flashes=count_flashes(unexplained(linked), model, self._area * (last + 1))
         )
@@ -154,7 +157,7 @@ class AllSpots(Job):
         if self._retraced:
             whole = with_faint_ends(whole, self._periods, self._timeline)
         leaps = None
-        if not (asked.motion or asked.step_size or asked.speed):  # which also say how far a spot can go
+        if self._any_motion:
             leaps = find_leaps(whole, pick(points, ~kept), self.model, ticks, shortest)
             whole, false = leaps.points, false + leaps.false
         clear, tracked = (int(np.sum(is_clear(each))) for each in (points, whole))
