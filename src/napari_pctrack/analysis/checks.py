@@ -7,11 +7,13 @@ import numpy as np
 from napari_pctrack.analysis.evidence import Evidence
 from napari_pctrack.analysis.measures import steps_seen
 from napari_pctrack.analysis.points import link_doubts, seen
+from napari_pctrack.table import axes_of
 
 FREE = 0.1  # how far alpha may lie from 1 and still be called free, however narrow its interval
 _MANY_WRONG = 0.03  # of the links: a track of 23 steps then has even odds of being one spot throughout
 _STRAYS = 0.1  # of the points. A mask that is a pixel too tight loses fewer, unless the spots sit on the edge
 _SLIPPED = 3.0  # px of drift: more than a mask is commonly off by
+_FRAMES_READ, _PILE, _MANY_SATURATED = 6, 4, 0.05  # in search of saturation; and the number and share of such points
 
 
 def no_drift(evidence: Evidence) -> str:
@@ -54,6 +56,26 @@ def mask_follows(evidence: Evidence) -> str:
     if strays <= _STRAYS * inside:
         return ""
     return f"{strays / inside:.0%} of the points lie outside their track's cell. Check that the mask fits all frames."
+
+
+def unsaturated(evidence: Evidence, channel: int | None) -> str:
+    """For the light of a channel, or of the tracked one. Only if it is cut off do many spots share the highest count."""
+    full = count = 0
+    for part in evidence.movies:
+        if part.movie is None:
+            continue
+        movie, points = part.movie if channel is None else part.movie.with_channel(channel), seen(part.on_movie)
+        frames = np.unique(points["frame"][points["frame"].between(0, len(movie) - 1)])
+        tops, highest = [np.empty(0)], -np.inf
+        for frame in frames[:: len(frames) // _FRAMES_READ + 1].tolist():
+            image, places = movie[frame], points.loc[points["frame"] == frame, axes_of(points)].to_numpy(float)
+            tops.append(image.ravel()[np.ravel_multi_index(places.round().astype(int).T, image.shape, mode="clip")])
+            highest = max(highest, np.fmax.reduce(image, axis=None))
+        at_the_top = np.concatenate(tops) == highest
+        full, count = full + at_the_top.sum() * (at_the_top.sum() >= _PILE), count + len(at_the_top)
+    if full <= _MANY_SATURATED * count:
+        return ""
+    return f"About {full / count:.0%} of the points are saturated, so their brightness reads too low. Use less light."
 
 
 def free_diffusion(evidence: Evidence) -> str:

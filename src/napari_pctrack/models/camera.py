@@ -84,7 +84,7 @@ def make_scene(
         if crowd:
             bare = between_spots(moving, np.ascontiguousarray(residual[k, :, :-LANES]), sigma, crowd)
             _flatten(image, under, bare, tile, camera, neighbour, *planes)
-    return Scene(residual, variance, levels, 0, 0, camera.gain)
+    return Scene(residual, variance, levels, 0, 0, camera.gain, 1, camera.ceiling)
 
 
 def room_for(scenes: int, shape: tuple[int, ...]) -> np.ndarray:

@@ -54,6 +54,7 @@ class Scene(NamedTuple):
     top: int
     gain: float  # variance added by each unit of light
     binning: int = 1  # each of its pixels is the mean of so many of the frame's, along y and along x
+    ceiling: float = np.inf  # the light at which they saturate
 
 
 @inline

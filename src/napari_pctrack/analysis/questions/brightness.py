@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from napari_pctrack.analysis.answers import Answer, Question
-from napari_pctrack.analysis.checks import no_crowding
+from napari_pctrack.analysis.checks import no_crowding, unsaturated
 from napari_pctrack.analysis.evidence import Evidence
 from napari_pctrack.analysis.intervals import FEWEST_TRACKS, Estimate, half_width
 from napari_pctrack.analysis.lifetimes import by_age, mean_by_age
@@ -67,6 +67,7 @@ def _brightness(evidence: Evidence, on: Literal["start", "end"], channel: int | 
     curve = mean_by_age(tracks, lives, units, on, column)
     table = curve if (cohorts or 1) == 1 else mean_by_age(tracks, lives, units, on, column, cohorts or 1)
     plot = Plot(f"Aligned on the {on}", units.label("Time", "T"), "Brightness (counts)", cohort_series(table, units))
+    cautions = (unsaturated(evidence, channel),)
 
     shown = curve[curve["tracks"] >= _FEWEST_ALIGNED * curve["tracks"].max()]
     top, points = shown.loc[shown["mean_low"].idxmax()], by_age(tracks, lives, on, column)
@@ -79,7 +80,7 @@ def _brightness(evidence: Evidence, on: Literal["start", "end"], channel: int | 
         peak, time = Estimate(*top[["mean", "mean_low", "mean_high"]]), top["time"]
         when = f"{units.amount(abs(time), 'T')} {'after' if time > 0 else 'before'}" if time else "at"
         sentence = f"They are brightest {when} their {on}, at {peak.in_words('counts')}, in {top['tracks']:,} tracks."
-        return Answer(sentence, peak, plot, table)
+        return Answer(sentence, peak, plot, table, cautions)
     means = inside.groupby("track_id")["value"].mean()
     half = float(half_width(means.sem(), len(means)))
     level = Estimate(means.mean(), means.mean() - half, means.mean() + half)
@@ -87,7 +88,7 @@ def _brightness(evidence: Evidence, on: Literal["start", "end"], channel: int | 
     sentence += f"Its mean is {level.in_words('counts')}, in {len(means):,} tracks."
     if (change := _excess(points, inside, 1 if on == "start" else -1, 0, 1)) < -_LEAST_CHANGE:
         sentence += f" One frame {'after' if on == 'start' else 'before'} their {on}, they are {-change:.0%} dimmer."
-    return Answer(sentence, level, plot, table)
+    return Answer(sentence, level, plot, table, cautions)
 
 
 def _excess(points: pd.DataFrame, inside: pd.DataFrame, age: int, reach: int, tries: int) -> float:

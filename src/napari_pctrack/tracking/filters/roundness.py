@@ -30,8 +30,10 @@ def measure_roundness(spots: np.ndarray, scene: Scene, model: Model) -> None:
     for spot in spots:
         if spot.role == SETTLED or spot.visible <= 0.5:  # it is known already, or will not be asked for
             continue
-        shape = shape_for(min(spot.width, _WIDEST + model.width_spread), spot.elongation, spot.angle, model)
-        shape = as_binned(scene, shape)[0]
+        # A spot that the camera has cut off is judged as the lower and wider one that has the same light.
+        height = min(np.float64(spot.height), max(scene.ceiling, 1.0))
+        width = min(spot.width, _WIDEST + model.width_spread) + 0.5 * np.log(1 + np.log(spot.height / height))
+        shape = as_binned(scene, shape_for(width, spot.elongation, spot.angle, model))[0]
         wider = max(_FINEST / shape.width[0], 1.0)
         x, y, z, columns, rows, _ = window(scene, triple(spot.position), shape, _REACH * wider)
         k, steepness = min(max(int(z + 0.5), 0), len(scene.residual) - 1), steepness_of(shape)
@@ -58,17 +60,17 @@ def measure_roundness(spots: np.ndarray, scene: Scene, model: Model) -> None:
             mean = total(r) / total(w)
             along, across = mean * total(wuu) - total(ruu), mean * total(wvv) - total(rvv)
             least = (along + across) / 2 - np.hypot((along - across) / 2, mean * total(wuv) - total(ruv))
-            expected = 0.5 * spot.height * (total(s) * total(wuu + wvv) / total(w) - total(srr))
+            expected = 0.5 * height * (total(s) * total(wuu + wvv) / total(w) - total(srr))
             spot.measurement.roundness = least / max(expected, 1e-6)
-            unit = max(0.5 * total(wuu + wvv) * spot.height, 1e-6)
+            unit = max(0.5 * total(wuu + wvv) * height, 1e-6)
             mean = total(b) / total(w)
             spot.measurement.slope = np.hypot(total(bu) - mean * total(wu), total(bv) - mean * total(wv)) / unit
-            _measure_tops(spot, scene, k, x, y, shape, wider, ring)
+            _measure_tops(spot, scene, k, x, y, shape, height, wider, ring)
 
 
 @inner
 def _measure_tops(
-    spot: Filter, scene: Scene, k: int, x: float, y: float, shape: Shape, wider: float, ring: np.ndarray
+    spot: Filter, scene: Scene, k: int, x: float, y: float, shape: Shape, height: float, wider: float, ring: np.ndarray
 ) -> None:
     """How far the light stands above the highest on a ring around it; and the same without that side of the ring."""
     width, highest, other = wider * shape.width[0], 0, -np.inf
@@ -84,7 +86,7 @@ def _measure_tops(
     # The camera's noise alone: the scene's variance also allows for texture, which is the very thing in question.
     middle = _around(scene, k, x, y, stride)
     middle += _HIGHEST_OF_EIGHT * np.sqrt(1 / pooled(scene) + scene.gain * max(ring[highest], 0.0)) / 3
-    alone = max(np.float64(spot.height), 1e-6) * (1 + 2 * np.exp(-0.5 * (stride / shape.width[0]) ** 2)) ** 2 / 9
+    alone = max(height, 1e-6) * (1 + 2 * np.exp(-0.5 * (stride / shape.width[0]) ** 2)) ** 2 / 9
     for side, light in enumerate((ring[highest], other)):
         spot.measurement.tops[side] = (middle - light) / alone if middle > -np.inf else np.inf
 

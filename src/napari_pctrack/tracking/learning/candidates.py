@@ -10,6 +10,7 @@ from napari_pctrack.settings import Settings
 from napari_pctrack.tracking.learning.blobs import least_z
 from napari_pctrack.tracking.learning.glance import Glance
 from napari_pctrack.tracking.learning.priors import (
+    CLEAR_Z,
     OF_OBJECTS,
     OF_POINTS,
     POINT_SIGMAS,
@@ -25,6 +26,7 @@ _ALIKE = 0.25  # the standard deviation of log widths within which blobs count f
 _NEAR = 0.3  # of the most that one counts for, from which its height is the kind's
 _SAME_KIND, _WIDTH_ERROR = 0.8, 0.17  # log widths around a kind's that give its spread, and a blob's own error
 _OVER_GRAIN = 0.9  # px, added as a blur is: by so much the search for blobs widens a peak of smoothed noise
+_CHANGED_KIND, _IN_A_PART = 1.1, 5  # log widths by which a kind may change; and the spots that show it in one part
 _RIVAL, _MOST = 0.12, 4  # of the first kind's weight, from which another gets a trial; and trials at most
 
 
@@ -62,6 +64,24 @@ def candidates(glance: Glance, settings: Settings) -> list[Candidate]:
 
 def blobs_of(blobs: pd.DataFrame, kind: Candidate) -> pd.DataFrame:
     return blobs[(blobs.dark == kind.dark) & (np.abs(np.log(blobs.width / max(kind.sigma, USUAL_SIGMA))) < 2 * _ALIKE)]
+
+
+def widest_part(glance: Glance, kind: Candidate, sigma: float) -> float:
+    """How much wider (a log) most spots are in some frame or place, as when the focus drifts. A trial sees only a part.
+
+    Close pairs are wide too, but are never most of the blobs.
+    """
+    blobs = glance.blobs[(glance.blobs.dark == kind.dark) & (glance.blobs.z > CLEAR_Z)]
+    blobs = blobs[np.abs(np.log(blobs.width / kind.sigma)) < _CHANGED_KIND]
+    frames = len(glance.chosen) * glance.lights.shape[1]
+    side = np.sqrt(glance.box.area * 2 * _IN_A_PART * frames / max(len(blobs), 1))
+    logs, least, most = np.log(blobs.width.to_numpy()), np.inf, 0.0
+    for parts, fewest in (blobs.frame, _IN_A_PART), (blobs.x // side + 1j * (blobs.y // side), _IN_A_PART * frames):
+        _, numbers, counts = np.unique(parts, return_inverse=True, return_counts=True)
+        ordered, full = logs[np.lexsort((logs, numbers))], counts >= max(fewest, len(logs) / max(len(counts), 1) / 2)
+        narrow, wide = (ordered[(counts.cumsum() - counts * (1 - share)).astype(int)[full]] for share in (0.35, 0.65))
+        least, most = wide.min(initial=least), narrow.max(initial=most)
+    return max(most - max(least, np.log(sigma)), 0.0)
 
 
 def kinds_of(blobs: pd.DataFrame, dark: bool, shape: tuple[int, ...]) -> list[Candidate]:

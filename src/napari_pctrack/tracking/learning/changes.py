@@ -95,7 +95,9 @@ def with_own_motions(periods: Periods, points: np.ndarray, last: int, settings: 
     """Give a stretch its own motion where that fits clearly better. Points are good tracks', without jumps."""
     count = min((last + 1) // _PERIOD, len(points) // _FEWEST_POINTS)
     ticks = points["tick"].copy()
-    for first, stop in pairwise(np.linspace(0, last + 1, count + 1).astype(int).tolist() if count > 1 else []):
+    for first, stop in pairwise(
+        np.linspace(0, last + 1, max(count, 1) + 1).astype(int).tolist() if count > 1 or periods.has_jumps else []
+    ):
         own = some_tracks(pick(points, (ticks >= first) & (ticks < stop)), _MOST_POINTS)
         if len(own) < _FEWEST_POINTS / 2:
             continue

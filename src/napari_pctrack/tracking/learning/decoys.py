@@ -74,7 +74,9 @@ def _whiten(scene: Scene, rest: Scene, noise: np.ndarray, whitened: np.ndarray) 
             )
             for i in range(len(line)):
                 dip = -light[i] / np.sqrt(at_least(base + gain * ground[i], floor))
-                line[i] = dip if variance[i] < MISSING / 2 else np.float32(np.nan)
+                # A saturated pixel lacks some of its spot's light, and is no dip.
+                known = (variance[i] < MISSING / 2) & (scene.residual[k, j, i] + ground[i] < scene.ceiling)
+                line[i] = dip if known else np.float32(np.nan)
 
 
 @inner

@@ -7,12 +7,14 @@ from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.movie import Movie
 from napari_pctrack.result import Reading
 from napari_pctrack.settings import SPECS, Settings
-from napari_pctrack.tracking.learning.candidates import candidates
+from napari_pctrack.tracking.learning.candidates import candidates, widest_part
 from napari_pctrack.tracking.learning.glance import Glance, glance_at
+from napari_pctrack.tracking.learning.priors import WIDTH_SPREADS
 from napari_pctrack.tracking.learning.readings import Verdict, weigh
 from napari_pctrack.tracking.learning.realness import Null, Stretch, calibrate
 from napari_pctrack.tracking.learning.trial import ROUNDS, Trial
 from napari_pctrack.tracking.linking.scores import Clutter
+from napari_pctrack.tracking.state.appearance import WIDEST
 from napari_pctrack.tracking.state.box import Box
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Observations
@@ -77,4 +79,6 @@ def learn(
     readings = tuple(filter(None, (verdict.reading for verdict in offered[1:])))
     close = bool(readings) and offered[1].score > _CLOSE * offered[0].score
     doubts = (_UNSETTLED,) * bool(best.change > _MOST_CHANGE) + (_CLOSE_CALL,) * close
+    wider = widest_part(glance, best.kind, best.model.sigma[0])
+    best.model.width_spread = max(best.model.width_spread, min(wider / WIDEST, WIDTH_SPREADS[1]))
     return Learned(glance, best.whole(), best.model, best.stretches, best.clutter, best.area, readings, doubts)

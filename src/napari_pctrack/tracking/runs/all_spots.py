@@ -29,6 +29,7 @@ from napari_pctrack.tracking.runs.examples import alike
 from napari_pctrack.tracking.runs.halves import Halves
 from napari_pctrack.tracking.runs.jobs import Job, Setup
 from napari_pctrack.tracking.runs.leaps import find_leaps
+from napari_pctrack.tracking.runs.shaking import with_shaking
 from napari_pctrack.tracking.state.assumptions import apply_settings
 from napari_pctrack.tracking.state.observations import Timeline
 from napari_pctrack.tracking.state.periods import Periods
@@ -117,7 +118,8 @@ class AllSpots(Job):
         linked = self._link(linked, jumps) if len(jumps.changes) else linked
         bursts = find_bursts(linked, jumps) if self._any_motion else []
         linked = self._link(linked, with_bursts(jumps, bursts)) if bursts else linked
-        good = without_jumps(pick(linked, confirmed(linked, TRUSTED)), jumps)
+        trusted = pick(linked, confirmed(linked, TRUSTED))
+        good = without_jumps(trusted, jumps)
         if not self._segments:
             fitted = model.clone()
             fit_model(fitted, good, self._area, (0, last), setup.asked, _MOTION_POINTS)
@@ -126,8 +128,9 @@ class AllSpots(Job):
             apply_settings(model, setup.asked, setup.observations.units)
         periods = Periods.of(model).split(jumps.changes)
         periods.models["stage"] = jumps.models["stage"]
-        periods = with_stalls(with_own_motions(periods, good, last, setup.asked), self._timeline, setup.times)
-        self._periods = with_bursts(periods, bursts)
+        periods = with_shaking(periods, good, last)  # only now: the filters must follow it as the spots' own motion
+        periods = with_own_motions(periods, without_jumps(trusted, periods), last, setup.asked)
+        self._periods = with_bursts(with_stalls(periods, self._timeline, setup.times), bursts)
         self._clutter = replace(
             self._clutter, flashes=count_flashes(unexplained(linked), model, self._area * (last + 1))
         )

@@ -1,6 +1,6 @@
-"""Find the bursts in which most spots move too far for the learned motion, as after a stimulus or a dropped frame.
+"""Find many spots that move too far for the learned motion: after a stimulus, or in a cell that the trial did not see.
 
-Tracks break there, so no fit to tracks can show it. But each that ends has one beginning far nearer than any other.
+Their tracks break, so no fit to tracks can show it. But each that ends has one beginning far nearer than any other.
 """
 
 from typing import NamedTuple
@@ -19,52 +19,55 @@ from napari_pctrack.tracking.state.periods import Periods
 _LULL = 3  # ticks in which enough tracks go on by chance, and that do not end a burst
 _NEARER = 0.5  # of the distance to the second beginning. Among random ones, the first is so near with its square
 _BY_CHANCE = 1e-3  # the probability of any burst in a movie that has none
+_FEWEST, _MOST = 0.02, 0.8  # shares of the spots in a burst: fewer are left to leaps.py; and some may always rest
 _RAYLEIGH = 1.177  # a step's median length, in standard deviations along one axis
-_FASTER = 2.0  # times the typical step, up to which a motion reaches a burst's steps as it is
-_SHARES, _LONG_JUMP, _SWITCHING = (0.2, 0.7, 0.1), 2, 0.5  # as before, as in the burst, and beyond; any spot may join
+_REACHES = 1.5  # times its own step, up to which a mode of motion can follow a burst
+_LONG_JUMP, _JUMPING, _SWITCHING = 2, 0.1, 0.3  # a burst's longest steps, and their share; any spot may join it
 
 
 class Burst(NamedTuple):
     first: int  # ticks
     stop: int
     step: float
+    share: float  # of the spots
 
 
 def find_bursts(linked: np.ndarray, periods: Periods) -> list[Burst]:
-    """Points are in order of track. Jumps of the stage that `periods` knows are allowed for."""
+    """Where most tracks break for a while; and last, one of some spots throughout. Points are in order of track."""
     ticks, clear = linked["tick"], is_clear(linked)
     goes_on = np.append(np.diff(linked["track"]) == 0, False) & (np.diff(ticks, append=0) == 1)
     goes_on &= confirmed(linked, TRUSTED)
-    counts = np.bincount(ticks[clear])[:-1]
+    counts, going = (np.bincount(ticks[clear], weights)[:-1] for weights in (None, goes_on[clear]))
     if not counts.any():
         return []
-    going = np.bincount(ticks[clear], goes_on[clear])[:-1]
     broken = np.flatnonzero(going < BROKEN * counts * np.median((going / counts.clip(1))[counts > 0]))
-    if not len(broken):
-        return []
-    apart = np.diff(broken) > _LULL + 1
-    firsts, lasts = broken[np.append(True, apart)], broken[np.append(apart, True)]
-    numbers = np.searchsorted(lasts, ticks)
-    ends = clear & ~goes_on & (ticks >= np.append(firsts, np.inf)[numbers])
-    first, second = _to_beginnings(pick(linked, ends), pick(linked, clear & ~np.append(False, goes_on[:-1])), periods)
-    numbers, first, plain = (each[np.isfinite(second)] for each in (numbers[ends], first, first < _NEARER * second))
-    votes, voters = (np.bincount(each, minlength=len(firsts)) for each in (numbers[plain], numbers))
-    found = (2 * votes > voters) & (bdtrc(votes - 1, voters, _NEARER**2) < _BY_CHANCE / len(firsts))
-    # A tick's motion leads into it from the past and from the future, so a burst holds both ends of its steps.
-    return [
-        Burst(int(firsts[each]), int(lasts[each]) + 2, float(np.median(first[numbers == each])) / _RAYLEIGH)
-        for each in np.flatnonzero(found)
-    ]
+    firsts = np.append(broken[np.diff(broken, prepend=-np.inf) > _LULL + 1], 0)
+    lasts = np.append(broken[np.diff(broken, append=np.inf) > _LULL + 1], len(counts) - 1)
+
+    ends, starts = pick(linked, clear & ~goes_on), pick(linked, clear & ~np.append(False, goes_on[:-1]))
+    nearest, second = _to_beginnings(ends, starts, periods)
+    at, nearest, second = (each[np.isfinite(second)] for each in (ends["tick"], nearest, second))
+    votes, voters = (np.bincount(each, minlength=len(counts)) for each in (at[nearest < _NEARER * second], at))
+    bursts, left = [], np.ones(len(counts), bool)
+    for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
+        own = first + np.flatnonzero(left[first : last + 1])
+        plain, asked, spots = votes[own].sum(), voters[own].sum(), counts[own].sum()
+        if plain > max(asked / 2, _FEWEST * spots) and bdtrc(plain - 1, asked, _NEARER**2) < _BY_CHANCE / len(firsts):
+            step, left[own] = float(np.median(nearest[np.isin(at, own)])) / _RAYLEIGH, False
+            # A tick's motion leads into it from the past and from the future, so it holds both ends of its steps.
+            bursts.append(Burst(first, last + 2, step, min(asked / spots, _MOST)))
+    return bursts
 
 
 def with_bursts(periods: Periods, bursts: list[Burst]) -> Periods:
-    """A random walk of each burst's steps, wherever the motion does not reach them already."""
-    for first, stop, step in bursts:
+    """With a random walk for each burst's share of the spots, wherever the motion cannot follow those already."""
+    for first, stop, step, share in bursts:
         periods = periods.split([first, stop])
         for tick in periods.changes[(periods.changes >= first) & (periods.changes < stop)].tolist():
             motion = periods.at(tick).motion
-            if step > _FASTER * (before := typical_step(motion)):
-                motion.steps[:], motion.shares[:] = (before, step, _LONG_JUMP * step), _SHARES
+            if motion.shares[_REACHES * motion.steps > step].sum() < share / 2:
+                motion.steps[:] = min(typical_step(motion), step), step, _LONG_JUMP * step
+                motion.shares[:] = 1 - share, share * (1 - _JUMPING), share * _JUMPING
                 motion.persistence, motion.switching = 0, _SWITCHING
     return periods
 

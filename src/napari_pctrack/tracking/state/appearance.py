@@ -14,7 +14,7 @@ ODD_ONE_OUT = 3.3  # standard deviations from the typical brightness (1 in 1,000
 _LEAST_HEIGHT = 0.5  # standard deviations: keeps the log of a faint measurement finite
 _FARTHEST_STEP = 5.5  # standard deviations of the fastest mode, which no real step exceeds
 _LIGHT_REACH = 3  # widths, at which a bell is down to 1%
-_NARROWEST, _WIDEST = -2, 2.5  # spreads of the width. Much wider than the others, it is two spots
+_NARROWEST, WIDEST = -2, 2.5  # spreads of the width. Much wider than the others, it is two spots
 WIDTH_JITTER = 0.1  # the variance of one spot's width between frames, as a share of that between spots
 
 
@@ -45,7 +45,7 @@ def shape_for(width: float, elongation: float, angle: float, model: Model) -> Sh
 @inline
 def limit_elongation(elongation: float, model: Model) -> float:
     """Much longer than the others, it is two spots. A comet keeps some tail, or it would have no heading."""
-    longest = model.elongation + _WIDEST * model.elongation_spread
+    longest = model.elongation + WIDEST * model.elongation_spread
     return min(max(elongation, 0.5 * model.elongation if model.tail else -longest), longest)
 
 
@@ -63,7 +63,7 @@ def widest_variance(model: Model) -> float:
 
 @inline
 def limit_width(width: float, model: Model) -> float:
-    return min(max(width, _NARROWEST * model.width_spread), _WIDEST * model.width_spread)
+    return min(max(width, _NARROWEST * model.width_spread), WIDEST * model.width_spread)
 
 
 @inline

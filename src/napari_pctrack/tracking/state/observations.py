@@ -64,7 +64,7 @@ class Observations:
         if self.scenery:
             still = self.scenery.under(frame, box.within(whole).binned(self.binning), light if box == whole else None)
         scene = make_scene(light, *self.as_binned, still, self.crowd, room)
-        return Scene(*scene[:3], box.left, box.top, scene.gain, self.binning)
+        return Scene(*scene[:3], box.left, box.top, scene.gain, self.binning, scene.ceiling)
 
     def scenes(self, frames: list[int], threads: int) -> list[Scene]:
         if self.scenery:
