@@ -59,7 +59,7 @@ def mask_follows(evidence: Evidence) -> str:
 
 
 def unsaturated(evidence: Evidence, channel: int | None) -> str:
-    """For the light of a channel, or of the tracked one. Only if it is cut off do many spots share the highest count."""
+    """For the light of a channel, or of the tracked one. Many spots share the highest count only if it is a limit."""
     full = count = 0
     for part in evidence.movies:
         if part.movie is None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pctrack.kernels.jit import inline, inner, kernel
-from napari_pctrack.kernels.lanes import LANES, Lanes, any_above, at_least, if_below, load, store, zeros
+from napari_pctrack.kernels.lanes import LANES, Lanes, any_above, at_least, at_most, if_below, load, store, zeros
 from napari_pctrack.models.background import background, between, tile_for, tile_means, widened
 from napari_pctrack.models.blur import mirror
 from napari_pctrack.models.crowd import between_spots
@@ -19,6 +19,7 @@ from napari_pctrack.models.spot import MISSING, Scene
 _GRID = 32
 _SPIKE = 5.0  # standard deviations by which a hot pixel exceeds any spot that its neighbours allow
 _SHARPEST = 1.5  # times the height that its neighbours imply, which a spot in better focus may reach
+_CORNER = 2.2  # times its neighbours' mean, at least: a corner of an object with sharp edges has twice that
 _SPIKE_LEFT = 0.6  # of the squared limit, which a spike must still exceed with such a spot taken off
 _SATURATED = 0.25  # a saturated pixel's variance, over its light squared: it may hide half as much again
 
@@ -50,10 +51,16 @@ class Camera(NamedTuple):
     gain: float = 0.0
     floor: float = 0.25
     ceiling: float = np.inf  # the light at which pixels saturate
+    most_clutter: float = np.inf  # the factor by which the dips around a pixel may raise its variance
+
+    @property
+    def shadows(self) -> bool:
+        """Whether the spots cast them, which is why clutter may be limited."""
+        return self.most_clutter < np.inf
 
     def binned(self, side: int) -> "Camera":
         """For the means of squares of pixels."""
-        return Camera(self.variance / side**2, self.gain / side**2, self.floor / side**2, self.ceiling)
+        return Camera(self.variance / side**2, self.gain / side**2, self.floor / side**2, *self[3:])
 
     def noise(self, light: np.ndarray) -> np.ndarray:
         return np.asarray(np.float32(self.variance) + np.float32(self.gain) * light, np.float32).clip(
@@ -142,7 +149,7 @@ def _flatten_row(
         light, under = load(line if i < whole else rest, (i,)), load(still if i < whole else ground, (i,))
         level = _blend(tiles, first, second, share, i) + under
         excess, usual = light - level, at_least(camera.variance + camera.gain * level, camera.floor)
-        usual *= at_least(_blend(clutter, first, second, share, i), 1)
+        usual *= at_least(at_most(_blend(clutter, first, second, share, i), camera.most_clutter), 1)
         variance = if_below(light, camera.ceiling, usual, usual + _SATURATED * excess * excess)
         store(ground, (i,), level)
         store(rest, (i,), if_below(excess * excess, 1e18, excess, 0))  # not NaN or infinite
@@ -165,6 +172,6 @@ def _drop_spikes(residual: np.ndarray, variance: np.ndarray, j: int, gain: float
         for i in range(start, min(start + LANES, columns)):
             if line[i] * abs(line[i]) > limit * noise[i]:
                 around = max(above[i] + below[i] + line[mirror(i - 1, columns)] + line[mirror(i + 1, columns)], 0) / 4
-                excess = line[i] - _SHARPEST * around / neighbour**2
+                excess = line[i] - around * max(_SHARPEST / neighbour**2, _CORNER)
                 if excess > 0 and excess**2 > _SPIKE_LEFT * limit * (noise[i] + gain * around / neighbour):
                     line[i], noise[i] = 0, MISSING

@@ -19,6 +19,7 @@ from napari_pctrack.tracking.state.observations import Observations
 from napari_pctrack.tracking.state.points import Point
 
 _HALO, _LEFT = 4.0, 0.5  # sizes around a spot, and the share of its height, within which a decoy is its misfit
+_SHADOW = 2.0  # that share, for spots that cast shadows
 
 
 def search_with_decoys(
@@ -27,6 +28,7 @@ def search_with_decoys(
     """The scenes, the points, and the decoys' points."""
     scenes, threshold = observations.scenes(frames, threads), birth_threshold(model, 0.5)
     bank, decoy_bank, points, decoys = FilterBank(model, particles), FilterBank(model, particles), [], []
+    left = _SHADOW if observations.camera.shadows else _LEFT
 
     def follow(tick: int, scene: Scene) -> tuple[np.ndarray, Scene]:
         rest = scene._replace(residual=scene.residual.copy(), variance=scene.variance.copy())
@@ -35,15 +37,15 @@ def search_with_decoys(
     for tick, (own, rest) in enumerate(in_tandem((), starmap(follow, enumerate(scenes)), threads)):
         points.append(own)
         upside_down = inverted(scenes[tick], rest, *observations.as_binned)
-        decoys.append(_beyond_halos(search(decoy_bank, upside_down, tick, threshold), own, model))
+        decoys.append(_beyond_halos(search(decoy_bank, upside_down, tick, threshold), own, model, left))
     return scenes, Point.join(points), Point.join(decoys)
 
 
-def _beyond_halos(decoys: np.ndarray, points: np.ndarray, model: Model) -> np.ndarray:
+def _beyond_halos(decoys: np.ndarray, points: np.ndarray, model: Model, left: float) -> np.ndarray:
     """What a spot leaves of its own light says nothing of the rest of the picture."""
     here, there = (np.ascontiguousarray(each["position"]) for each in (decoys, points))
     decoy, host = pairs_within(here, there, _HALO * size_of(model)).T
-    return pick(decoys, ~np.isin(np.arange(len(decoys)), decoy[decoys["level"][decoy] < _LEFT * points["level"][host]]))
+    return pick(decoys, ~np.isin(np.arange(len(decoys)), decoy[decoys["level"][decoy] < left * points["level"][host]]))
 
 
 def inverted(scene: Scene, rest: Scene, camera: Camera, sigma: float, size: float) -> Scene:

@@ -19,7 +19,8 @@ _MOST_SPOTS, _FEWEST_SPOTS = 80, 5  # to fit: enough for a median to a tenth of 
 _FREE_WIDTH, _FREE_ELONGATION = 0.4, 0.6  # spreads in these fits: they allow a factor of two, and of five
 _TRIED_OVAL, _TRIED_TAIL = 0.3, 0.9  # elongations to start from
 ROUND_BELOW = 0.2  # an elongation at which a round bell still explains 99% of an oval's light
-_CLUSTER = 0.2  # log width over the blobs': an oval that fits so much larger has taken in their neighbours
+_CLUSTER = 0.2  # log width over the blobs': an oval that fits so much larger has taken in their neighbours,
+_ROD = 1 / 3  # unless it leaves only this share of a bell's misfit. Across the gap in a pair it leaves more
 _SHORTEST_TAIL = 0.35  # likewise for a comet
 _COMET_AS_OVAL = 0.5  # the elongation of an oval that is fitted to a comet with a tail three widths long
 _FLATNESSES = 3.0, 30.0, 500.0  # from a blurred disc to one whose edge is a tenth of its radius
@@ -50,7 +51,8 @@ def fit_form(model: Model, points: np.ndarray, scenes: Mapping[int, Scene]) -> b
     bell = best = _fit(points, scenes, _free(model))
     oval = _fit(points, scenes, _free(model, _TRIED_OVAL))
     elongation = np.median(np.abs(oval["elongation"])) * _is_better(oval, bell)
-    if elongation > ROUND_BELOW and np.median(oval["width"]) < _CLUSTER:
+    rod = np.median(oval["squared_misfit"].clip(min=LEAST_MISFIT**2)) < _ROD * np.median(bell["squared_misfit"])
+    if elongation > ROUND_BELOW and (rod or np.median(oval["width"]) < _CLUSTER):
         best, model.elongation = oval, _TRIED_OVAL
     for flatness in _FLATNESSES:
         flatter = _fit(points, scenes, _free(model, model.elongation, flatness=flatness))

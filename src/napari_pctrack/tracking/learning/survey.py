@@ -164,6 +164,7 @@ def in_units_of_noise(
         shot * camera.gain / unit,
         excess * camera.floor / unit**2,
         (camera.ceiling - shift) / unit - _NEAR_CEILING,
+        camera.most_clutter,
     )
     units = Units(offset + shift * scale, scale * unit)
     camera, crowd = apply_camera_settings(camera, settings, units), observations.crowd / unit

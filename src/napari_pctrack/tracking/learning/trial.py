@@ -31,12 +31,18 @@ from napari_pctrack.tracking.learning.realness import (
     unexplained,
 )
 from napari_pctrack.tracking.learning.sample import PILOT_POINTS, evenly, ticks_for
+from napari_pctrack.tracking.learning.shadows import cast_shadows
 from napari_pctrack.tracking.learning.shapes import fit_form, fit_tail
 from napari_pctrack.tracking.learning.survey import in_units_of_noise, survey
 from napari_pctrack.tracking.linking.quality import confirmed, link
 from napari_pctrack.tracking.linking.scores import Clutter
 from napari_pctrack.tracking.state.appearance import size_of
-from napari_pctrack.tracking.state.assumptions import apply_camera_settings, apply_settings, pilot_particles
+from napari_pctrack.tracking.state.assumptions import (
+    apply_camera_settings,
+    apply_settings,
+    detectability,
+    pilot_particles,
+)
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Observations
 from napari_pctrack.tracking.state.periods import Periods
@@ -51,6 +57,7 @@ _LAGS, _FORGETS = 6, 1.2  # frames over which the noise's memory is measured; an
 _BEGINNING, _OUT_OF_NOTHING = 25, 40  # log odds against a track at a given place and time; more if none was glimpsed
 _NO_STEP = 0.1  # widths: it makes no difference how much shorter a step is
 _FORM_ROUNDS = 3  # in which a form may still be found; later ones are left to settle
+_STAYS_PLAIN = 12  # standard deviations, which a usual spot keeps whatever shadow it casts
 _OUTGROWN = 0.8  # of the widest point
 _FINEST, _FEWEST_BINS = 2.25, 32  # a spot's width and a picture's side, once binned: that adds 2% to a position's error
 
@@ -111,9 +118,8 @@ class Trial:
         fit_model(model, points, self.area * len(runs), (0, ticks - 1), settings, PILOT_POINTS)
         points, by_tick = copy_of(points), dict(enumerate(chain(*scenes)))
         points["tick"] += ticks * points["period"]
-        rests = {
-            self.frames[tick]: _without(points, tick, by_tick[tick], explorer) for tick in evenly([*by_tick], self.area)
-        }
+        some = {tick: by_tick[tick] for tick in evenly([*by_tick], self.area)}
+        rests = {self.frames[tick]: _without(points, tick, scene, explorer) for tick, scene in some.items()}
         if not model.tail:
             plain = not fit_tail(model, points, by_tick, self.threads) and not (model.elongation or model.flatness)
             if plain and self.observations.crowd and self.rounds < _FORM_ROUNDS:  # the first noise may have hidden it
@@ -123,6 +129,10 @@ class Trial:
         if not len(points) and settings.density is None:  # what the survey took for spots was noise
             model.density = min(model.density, 1 / (self._box.area * model.extent[2]))
         self.rounds, self.change = self.rounds + 1, max(_change(before, model), _SETTLED * brief)
+        if self.rounds == 1 and cast_shadows(model, points, some):
+            most = max((detectability(model, model.brightness) / _STAYS_PLAIN) ** 2, 1.0)
+            self.observations = replace(self.observations, camera=self.observations.camera._replace(most_clutter=most))
+            self.change = max(self.change, _SETTLED)
         self._refit_noise(rests)
 
     def _ticks_needed(self, brief: bool) -> int:

@@ -15,6 +15,8 @@ from napari_pctrack.tracking.state.periods import Periods
 _BLOCK_POINTS, _BLOCK_TICKS = 10_000, 40  # at least: fewer are not worth a thread, or their overlap
 _OVERLAP = 6  # ticks beyond the longest blink that a block sees on each side: a course is known by then
 _BIRTHS_IN_A_TILE = 10  # on average: their rate is then known to a third
+_PLAIN, _FEW, _STEADY = 5, 3, 8  # the score of the points that show the lamp; how many; and the ticks that are compared
+_LEAST_CHANGE, _BEYOND_CHANCE = 0.3, 3  # of its log, from which links suffer; and in standard errors
 
 
 def by_time(points: np.ndarray, periods: Periods) -> np.ndarray:
@@ -54,6 +56,7 @@ def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds:
         first, stop = block
         start, end = np.searchsorted(times, (times[first] - blink - _OVERLAP, times[stop - 1] + blink + _OVERLAP + 1))
         seen, own = copy_of(points[start:end]), slice(first - start, stop - start)
+        _under_one_lamp(seen)
         follows, adds = rejoin(seen, np.maximum(guess[start:end] - start, -1), ends[start:end], periods, rounds)
         before[first:stop] = np.where(follows[own] < 0, -1, follows[own] + start)
         gains[first:stop], doubts[first:stop] = adds[own], seen["doubt"][own]
@@ -64,6 +67,20 @@ def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds:
         heads, tails, doubt = bridges(points, before, after, crowding, periods, ticks)
         before[tails], doubts[tails], gains[tails] = heads, doubt, gains[tails] + ends[heads, 1]
         _label(points, before, np.full(len(points), -1), ends, gains, doubts)
+
+
+def _under_one_lamp(points: np.ndarray) -> None:
+    """Take out what makes all spots brighter in some ticks, such as alternating lasers. Each would have two tracks."""
+    ticks, plain = points["tick"] - points["tick"][0], (points["score"] > _PLAIN) & (points["brightness"] > 0)
+    logs, length = np.log(points["brightness"][plain]), ticks[-1] + 1
+    counts, sums = (np.bincount(ticks[plain], weights, length) for weights in (None, logs))
+    means, window = sums / counts.clip(1), np.ones(_STEADY)
+    around, total = (np.convolve(each, window)[_STEADY // 2 :][:length] for each in (sums, counts))
+    lamps, scatter = means - around / total.clip(1), np.sum((logs - means[ticks[plain]]) ** 2) / max(len(logs), 1)
+    if (odd := (counts >= _FEW) & (lamps**2 > _LEAST_CHANGE**2 + _BEYOND_CHANCE**2 * scatter / counts.clip(1))).any():
+        factors = np.exp(-lamps * odd)[ticks]
+        for name, power in ("brightness", 1), ("level", 1), ("brightness_variance", 2):
+            points[name] *= factors**power
 
 
 def _crowding(points: np.ndarray, before: np.ndarray, births: np.ndarray, extent: np.ndarray) -> np.ndarray:
