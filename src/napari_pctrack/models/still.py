@@ -59,7 +59,8 @@ def still_picture(
         usual = np.array([_no_visitors(plane, moments[:, z], camera, sigma, size) for z, plane in enumerate(usual)])
     quieter = _MEDIAN_VARIANCE / groups
     # Where spots cast shadows, most dips are theirs. Kept in the picture, one would be a ghost once its spot has gone.
-    camera = Camera(*(quieter * each for each in camera[:3]), most_clutter=1.0 if camera.shadows else np.inf)
+    base, gain, floor = (quieter * each for each in camera[:3])
+    camera = Camera(base, gain, floor, most_clutter=1.0 if camera.shadows else np.inf)
     scene = make_scene(usual, camera, sigma, size, crowd=crowd)
     detail, variance = _detail(scene), scene.variance[..., :-LANES]
     smooth = usual - detail  # hot pixels too
