@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_pctrack import Calibration, PctrackError, align_brightness, fit_lifetimes
+from napari_pctrack import Calibration, Movie, PctrackError, align_brightness, fit_lifetimes
 from napari_pctrack.analysis.evidence import Evidence
 from napari_pctrack.analysis.questions import QUESTIONS
 
@@ -59,3 +59,13 @@ def test_steady_spots_have_no_peak_though_bright_ones_last_longer_and_their_ends
         for each in (steady, steady + 300 * (tracks.frame == (4 if name == "rise" else 2 + tracks.track_id // 10)))
     )
     assert "no peak" in flat and "dimmer" not in flat and "brightest 3 frames" in peaked
+
+
+@pytest.mark.parametrize(("limit", "told"), [(65535, False), (600, True)])
+def test_saturated_spots_get_a_caution(slide, limit, told):
+    scene = slide(frames=14, size=128)
+    for path, height in zip(scene.walks(4), np.geomspace(100, 4000, 16), strict=True):
+        scene.draw([path], height=height)
+    evidence = Evidence(scene.truth.query("frame > 1"), frames=range(14), movie=Movie(scene.movie().clip(max=limit)))
+    cautions = QUESTIONS["rise"].answer(evidence).cautions
+    assert [caution[:32] for caution in cautions] == ["About 50% of the points are satu"] * told

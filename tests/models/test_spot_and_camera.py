@@ -176,3 +176,11 @@ def test_a_binned_scene_gives_the_likelihood_and_slopes_of_the_whole_one(side):
 def test_the_quantiles_are_numpys(shape):
     values, shares = np.random.default_rng(0).normal(size=shape), (0, 0.1, 0.5, 1)
     np.testing.assert_allclose(quantiles(values, shares), np.quantile(values, shares, axis=-1).T)
+
+
+def test_a_hot_pixel_is_missing_but_a_disc_with_a_sharp_edge_is_whole():
+    y, x = np.indices((64, 64))
+    light = 200 * (np.hypot(y - 40.3, x - 39.6) < 4.2).astype(np.float32)
+    light[10, 10] = 200
+    missing = make_scene(light[None], Camera(), 3.0, 3.0).variance[0, :, :-LANES] >= MISSING
+    assert missing[10, 10] and missing.sum() <= 3

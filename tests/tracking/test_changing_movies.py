@@ -36,3 +36,55 @@ def test_a_few_fast_spots_among_many_still_ones_are_whole(slide):
     fast = [np.linspace((y, 10), (y + 3, 150), 25) for y in (32, 95)]
     tracks = track(scene.draw(scene.walks(5, 0.1)).draw(fast).movie()).tracks
     assert (np.ptp(tracks.pivot(index="frame", columns="track_id", values="x"), axis=0) > 130).sum() == 2
+
+
+@pytest.mark.parametrize("burst", [range(60, 75), range(70, 71)])
+def test_tracks_last_through_a_burst_of_motion_that_the_trial_does_not_see(slide, burst):
+    scene = slide(frames=140, size=200)
+    paths = scene.walks(4, np.where(np.isin(np.arange(140), burst), 2.5, 0.15)[:, None]) * 0.9 + 10
+    result = track(scene.draw(paths).movie())
+    assert result.tracks.track_id.nunique() == 16 and scene.beta(result) > 0.95
+
+
+def test_one_cell_at_the_side_of_a_large_picture_may_have_a_faster_motion(film):
+    random = np.random.default_rng(0)
+    places = np.argwhere(np.ones((14, 17))) * (24, 22) + 14
+    steps = np.where(places[:, 1] > 340, 1.8, 0.1)[:, None, None] * random.normal(size=(len(places), 20, 2))
+    paths = places[:, None] + steps.cumsum(axis=1)
+    tracks = track(film(*(dict(enumerate(path)) for path in paths), frames=20, size=(340, 400))).tracks
+    fast = tracks[~tracks.dark].groupby("track_id").filter(lambda each: each.x.mean() > 340)
+    assert (fast.groupby("track_id").size() == 20).sum() >= 0.8 * (places[:, 1] > 340).sum()
+
+
+def test_flashes_along_a_line_are_no_burst(slide):
+    """On a line, one is far nearer than the next twice as often as in a plane."""
+    scene = slide(frames=60, size=160)
+    scene.draw(scene.walks(2, 0.1))
+    for frame in range(60):
+        for x in scene.random.uniform(5, 155, 3):
+            scene.light[frame] += 60 * np.exp(-0.5 * ((scene.y - 80) ** 2 + (scene.x - x) ** 2) / 1.3**2)
+    result = track(scene.movie())
+    assert (~result.tracks.dark).sum() < 4 * 60 + 0.15 * 3 * 60 and scene.beta(result) > 0.85
+
+
+def test_spots_in_a_sample_that_shakes_do_not_swap(slide):
+    scene = slide(frames=30, size=128)
+    paths = scene.walks(9, 0.2) * 0.75 + 16 + scene.random.normal(0, 2.5, (30, 2))
+    assert scene.beta(track(scene.draw(paths).movie())) > 0.93
+
+
+def test_spots_that_go_out_of_focus_for_a_while_keep_one_track_each(slide):
+    scene = slide(frames=120)
+    scene.draw(scene.walks(3, 0.3), height=150)
+    for frame in range(120):
+        scene.light[frame] = ndimage.gaussian_filter(scene.light[frame], 2.5 * np.exp(-0.5 * ((frame - 60) / 12) ** 2))
+    result = track(scene.movie())
+    assert result.tracks.track_id.nunique() == 9 and scene.beta(result) > 0.93
+
+
+def test_alternating_lasers_give_one_track_for_each_spot(slide):
+    scene = slide(frames=40, size=128)
+    scene.draw(scene.walks(4), height=35)
+    scene.light[1::2] = 20 + 6 * (scene.light[1::2] - 20)
+    result = track(scene.movie())
+    assert result.tracks.track_id.nunique() == 16 and scene.beta(result) > 0.93

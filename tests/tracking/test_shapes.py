@@ -43,3 +43,28 @@ def test_a_comet_is_placed_at_its_head_and_points_its_way(slide):
     off = (tracks.orientation - tracks.course + 180) % 360 - 180
     assert scene.beta(result) > 0.9 and off[tracks.frame > 0].abs().median() < 10
     assert tracks.spot_length.median() == pytest.approx(5, rel=0.2)
+
+
+def test_a_streak_with_blunt_ends_is_one_track(slide):
+    scene, paths = slide(frames=15, size=144), slide(frames=15, size=144).walks(3)
+    for shift in np.linspace(-4, 4, 9):
+        scene.draw(paths + np.array([0.6, 0.8]) * shift, height=20, width=1.2, wanted=not shift)
+    result = track(scene.movie())
+    assert result.tracks.track_id.nunique() == 9 and scene.beta(result) > 0.9
+
+
+def test_saturated_spots_are_tracked_like_the_others(slide):
+    scene = slide(frames=20, size=128)
+    for path, height in zip(scene.walks(4), np.geomspace(100, 4000, 16), strict=True):
+        scene.draw([path], height=height)
+    result = track(scene.movie().clip(max=400))
+    assert result.tracks.track_id.nunique() == 16 and scene.beta(result) > 0.95 and not result.notes
+
+
+@pytest.mark.parametrize(("aside", "width", "depth"), [((0, 0), 4, -520), ((2.5, 2.5), 2, -900)], ids=["ring", "DIC"])
+def test_beads_that_cast_shadows_are_all_tracked(slide, aside, width, depth):
+    scene = slide(frames=20, size=192)
+    paths, scene.light[:] = scene.walks(4, 1.5), 1000
+    scene.draw(paths, height=900, width=2).draw(paths + aside, height=depth, width=width, wanted=False)
+    tracks = track(scene.movie(), dark_spots=False).tracks
+    assert tracks.track_id.nunique() == 16 and (~tracks.dark).sum() > 0.98 * 16 * 20

@@ -27,6 +27,12 @@ def test_the_first_candidate_has_the_objects_width_sign_and_number(width, sign, 
     assert kind.number == pytest.approx(9, rel=0.3)
 
 
+def test_the_spots_of_a_smoothed_movie_are_not_taken_for_its_grain(slide):
+    scene = slide(frames=6, size=200)
+    kind = kinds_in(ndimage.gaussian_filter(scene.draw(scene.walks(3)).movie().astype(float), (0, 1.2, 1.2)))[0]
+    assert kind.sigma == pytest.approx(np.hypot(1.3, 1.2), rel=0.2) and kind.number == pytest.approx(9, rel=0.3)
+
+
 def test_a_given_width_leaves_one_candidate(foci_and_nuclei):
     pixels = foci_and_nuclei[0].movie()
     assert len(kinds_in(pixels)) == 2 and [kind.sigma for kind in kinds_in(pixels, spot_sigma=6)] == [6]
