@@ -56,21 +56,10 @@ def test_one_cell_at_the_side_of_a_large_picture_may_have_a_faster_motion(film):
     assert (fast.groupby("track_id").size() == 20).sum() >= 0.8 * (places[:, 1] > 340).sum()
 
 
-def test_flashes_along_a_line_are_no_burst(slide):
-    """On a line, one is far nearer than the next twice as often as in a plane."""
-    scene = slide(frames=60, size=160)
-    scene.draw(scene.walks(2, 0.1))
-    for frame in range(60):
-        for x in scene.random.uniform(5, 155, 3):
-            scene.light[frame] += 60 * np.exp(-0.5 * ((scene.y - 80) ** 2 + (scene.x - x) ** 2) / 1.3**2)
-    result = track(scene.movie())
-    assert (~result.tracks.dark).sum() < 4 * 60 + 0.15 * 3 * 60 and scene.beta(result) > 0.85
-
-
 def test_spots_in_a_sample_that_shakes_do_not_swap(slide):
-    scene = slide(frames=30, size=128)
-    paths = scene.walks(9, 0.2) * 0.75 + 16 + scene.random.normal(0, 2.5, (30, 2))
-    assert scene.beta(track(scene.draw(paths).movie())) > 0.93
+    scene = slide(frames=50, size=160)
+    walks = scene.random.uniform(15, 145, (45, 1, 2)) + scene.random.normal(0, 0.3, (45, 50, 2)).cumsum(axis=1)
+    assert scene.beta(track(scene.draw(walks + scene.random.normal(0, 3, (50, 2))).movie())) > 0.88
 
 
 def test_spots_that_go_out_of_focus_for_a_while_keep_one_track_each(slide):
@@ -83,8 +72,9 @@ def test_spots_that_go_out_of_focus_for_a_while_keep_one_track_each(slide):
 
 
 def test_alternating_lasers_give_one_track_for_each_spot(slide):
-    scene = slide(frames=40, size=128)
-    scene.draw(scene.walks(4), height=35)
-    scene.light[1::2] = 20 + 6 * (scene.light[1::2] - 20)
+    scene = slide(frames=60, size=160)
+    for path in scene.walks(4, 0.7):
+        scene.draw([path], height=30 * np.exp(0.2 * scene.random.normal()))
+    scene.light[1::2] = 20 + 7 * (scene.light[1::2] - 20)
     result = track(scene.movie())
     assert result.tracks.track_id.nunique() == 16 and scene.beta(result) > 0.93

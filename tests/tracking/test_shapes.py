@@ -46,9 +46,10 @@ def test_a_comet_is_placed_at_its_head_and_points_its_way(slide):
 
 
 def test_a_streak_with_blunt_ends_is_one_track(slide):
-    scene, paths = slide(frames=15, size=144), slide(frames=15, size=144).walks(3)
-    for shift in np.linspace(-4, 4, 9):
-        scene.draw(paths + np.array([0.6, 0.8]) * shift, height=20, width=1.2, wanted=not shift)
+    scene = slide(frames=15, size=144)
+    paths = scene.walks(3, 2.0)
+    for shift in np.linspace(-5, 5, 11):
+        scene.draw(paths + np.array([0.6, 0.8]) * shift, height=14, width=1.2, wanted=not shift)
     result = track(scene.movie())
     assert result.tracks.track_id.nunique() == 9 and scene.beta(result) > 0.9
 
@@ -61,7 +62,7 @@ def test_saturated_spots_are_tracked_like_the_others(slide):
     assert result.tracks.track_id.nunique() == 16 and scene.beta(result) > 0.95 and not result.notes
 
 
-@pytest.mark.parametrize(("aside", "width", "depth"), [((0, 0), 4, -520), ((2.5, 2.5), 2, -900)], ids=["ring", "DIC"])
+@pytest.mark.parametrize(("aside", "width", "depth"), [((0, 0), 4, -560), ((2.5, 2.5), 2, -900)], ids=["ring", "DIC"])
 def test_beads_that_cast_shadows_are_all_tracked(slide, aside, width, depth):
     scene = slide(frames=20, size=192)
     paths, scene.light[:] = scene.walks(4, 1.5), 1000

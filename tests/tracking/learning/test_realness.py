@@ -93,3 +93,12 @@ def test_a_track_does_not_stay_on_a_trace_of_its_spot(slide):
     tracks = track(scene.movie()).tracks.query("not dark")
     assert (tracks.brightness > 0.1 * tracks.groupby("track_id").brightness.transform("median")).all()
     assert len(tracks) >= 8 * 30 + 20
+
+
+def test_flashes_in_a_small_cell_are_not_linked_though_they_are_rare_in_the_whole_picture(slide):
+    scene = slide(frames=60, size=256)
+    scene.draw(scene.walks(2))
+    for light, places in zip(scene.light, scene.random.uniform(100, 150, (60, 5, 2)), strict=True):
+        light += sum(60 * np.exp(-0.5 * ((scene.y - y) ** 2 + (scene.x - x) ** 2) / 1.3**2) for y, x in places)
+    result = track(scene.movie())
+    assert result.tracks.track_id.nunique() == 4 and scene.beta(result) > 0.95

@@ -240,7 +240,7 @@ def _weigh_links(
 ) -> int:  # fmt: skip
     """Move the edges worth considering to the front, and count them. `gains` gets a row for choice and one for doubt.
 
-    Only doubt allows for where tracks mostly begin: a track's quality is compared with that of decoys all over.
+    Only doubt allows for where dim tracks mostly begin: their quality is compared with that of decoys all over.
     """
     count, current, predicted = 0, -1, 0
     for edge in range(len(edges)):

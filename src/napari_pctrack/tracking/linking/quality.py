@@ -7,6 +7,7 @@ from napari_pctrack.kernels.jit import inner
 from napari_pctrack.kernels.lanes import at_most
 from napari_pctrack.kernels.records import copy_of
 from napari_pctrack.kernels.threads import in_parallel
+from napari_pctrack.tracking.linking.places import busyness
 from napari_pctrack.tracking.linking.relinking import blocks_of, by_time, relink
 from napari_pctrack.tracking.linking.scores import (
     Clutter,
@@ -34,8 +35,9 @@ def link(
 ) -> np.ndarray:
     """All the points in order of track, each with its track's quality. `ticks` are the first and last looked at."""
     points, model = by_time(points, periods), periods.first
-    in_parallel(lambda block: score_points(points[slice(*block)], model, clutter), blocks_of(points), threads)
-    relink(points, periods, ticks, rounds, threads)
+    busy, blocks = busyness(points, model), [slice(*block) for block in blocks_of(points)]
+    in_parallel(lambda block: score_points(points[block], model, clutter, busy[block]), blocks, threads)
+    relink(points, periods, ticks, rounds, threads, busy)
     points = by_track(points)
     _judge(
         points, track_bounds(points), bool(clutter.structured), model, float(clutter.penalty), float(clutter.handicap)

@@ -9,12 +9,12 @@ from napari_pctrack.kernels.records import copy_of, pick
 from napari_pctrack.kernels.threads import in_parallel
 from napari_pctrack.tracking.linking.bridging import LONG_GAP, bridges
 from napari_pctrack.tracking.linking.links import end_costs, longest_blink, rejoin
+from napari_pctrack.tracking.linking.places import crowding_of
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.periods import Periods
 
 _BLOCK_POINTS, _BLOCK_TICKS = 10_000, 40  # at least: fewer are not worth a thread, or their overlap
 _OVERLAP = 6  # ticks beyond the longest blink that a block sees on each side: a course is known by then
-_BIRTHS_IN_A_TILE = 10  # on average: their rate is then known to a third
 _PLAIN, _FEW, _STEADY = 5, 3, 8  # the score of the points that show the lamp; how many; and the ticks that are compared
 _LEAST_CHANGE, _BEYOND_CHANCE = 0.3, 3  # of its log, from which links suffer; and in standard errors
 
@@ -36,11 +36,19 @@ def blocks_of(points: np.ndarray) -> list[tuple[int, int]]:
     return list(pairwise([*starts.tolist(), len(points)]))
 
 
-def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds: int = 2, threads: int = 1) -> None:
+def relink(
+    points: np.ndarray,
+    periods: Periods,
+    ticks: tuple[int, int],
+    rounds: int = 2,
+    threads: int = 1,
+    busy: np.ndarray | float = 0.0,
+) -> None:
     """Give scored points in order of time a new `track`, `doubt` and `quality`. The old tracks are the first guess.
 
     `ticks` are the first and last that were looked at: a track needs no excuse to begin or end there.
     One round gives a draft, whose long gaps stay open: filters that were guided through them would follow noise.
+    Where flashes are `busy`, tracks begin as much oftener.
     """
     times, tracks, blink = points["tick"].copy(), points["track"].copy(), int(longest_blink(periods.first))
     order = np.argsort(tracks, kind="stable")
@@ -49,8 +57,9 @@ def relink(points: np.ndarray, periods: Periods, ticks: tuple[int, int], rounds:
     guess, before = np.full((2, len(points)), -1)
     guess[order[1:][linked]] = order[:-1][linked]
     ends, gains, doubts = end_costs(points, periods.models, *map(int, ticks)), *np.empty((2, len(points)))
-    crowding = _crowding(points, guess, ends[:, 0], periods.first.extent)
-    ends[:, 2] = crowding + _hidden_ends(points, periods.first)
+    crowding = crowding_of(points, guess, ends[:, 0], periods.first.extent)
+    ends[:, 0] += busy
+    ends[:, 2] = crowding - busy + _hidden_ends(points, periods.first)
 
     def settle(block: tuple[int, int]) -> None:
         first, stop = block
@@ -81,17 +90,6 @@ def _under_one_lamp(points: np.ndarray) -> None:
         factors = np.exp(-lamps * odd)[ticks]
         for name, power in ("brightness", 1), ("level", 1), ("brightness_variance", 2):
             points[name] *= factors**power
-
-
-def _crowding(points: np.ndarray, before: np.ndarray, births: np.ndarray, extent: np.ndarray) -> np.ndarray:
-    """The log of how much oftener tracks begin around each point than in the whole picture, as they do in a cell."""
-    _, tracks = np.unique(points["track"], return_inverse=True)
-    begins = (before < 0) & (np.bincount(tracks, points["score"])[tracks] + births > 0)
-    side = np.sqrt(extent[0] * extent[1] * _BIRTHS_IN_A_TILE / max(begins.sum(), 1))
-    columns, rows = np.maximum(extent[:2] // side, 1).astype(int)
-    x, y = (points["peak"][:, :2] / extent[:2] * (columns, rows)).astype(int).clip(0, (columns - 1, rows - 1)).T
-    counts = np.bincount((y * columns + x)[begins], minlength=rows * columns) + 1
-    return np.log(counts / counts.mean())[y * columns + x]
 
 
 def _hidden_ends(points: np.ndarray, model: Model) -> float:

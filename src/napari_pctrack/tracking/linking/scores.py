@@ -100,12 +100,12 @@ def round_signals(points: np.ndarray, signals: np.ndarray) -> None:
         signals[index] = round_signal(points[index])
 
 
-def score_points(points: np.ndarray, model: Model, clutter: Clutter) -> None:
+def score_points(points: np.ndarray, model: Model, clutter: Clutter, busy: np.ndarray) -> None:
     """Give each its log odds of being a track's spot, against being noise, texture or a flash; and its `support`.
 
-    Points are in order of time.
+    Points are in order of time. `busy` is the log of how much commoner flashes are around each.
     """
-    flashes = np.log(clutter.flashes + 1e-30)[brightness_class(points, model)]
+    flashes = np.log(clutter.flashes + 1e-30)[brightness_class(points, model)] + busy
     _score_each(points, flashes, _ON_EACH_POINT * clutter.penalty + clutter.leaning, model)
 
 
