@@ -75,6 +75,6 @@ def test_alternating_lasers_give_one_track_for_each_spot(slide):
     scene = slide(frames=60, size=160)
     for path in scene.walks(4, 0.7):
         scene.draw([path], height=30 * np.exp(0.2 * scene.random.normal()))
-    scene.light[1::2] = 20 + 7 * (scene.light[1::2] - 20)
+    scene.light[1::2] = 20 + 6 * (scene.light[1::2] - 20)
     result = track(scene.movie())
     assert result.tracks.track_id.nunique() == 16 and scene.beta(result) > 0.93

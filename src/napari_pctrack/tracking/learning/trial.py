@@ -76,7 +76,8 @@ class Trial:
         )
         # Evidence is counted that many times over, so a track must pay as many times for its beginning.
         cost = _BEGINNING if kind.height else _OUT_OF_NOTHING
-        self.clutter = Clutter(handicap=cost * max(min(memory, _LAGS) - _FORGETS, 0))
+        handicap = cost * max(min(memory, _LAGS) - _FORGETS, 0)
+        self.clutter = Clutter(handicap=handicap, searched=self.area / self.model.extent.prod())
         self._look_for_structure()
 
     @property
@@ -109,7 +110,8 @@ class Trial:
         flashes = MOST_FLASHES * count_flashes(Point.join([*found]), model, volume)
         if self.rounds:
             flashes = np.minimum(flashes, self.clutter.flashes)
-        self.stretches = [_stretch(*each, explorer, flashes, ticks) for each in zip(found, decoys, strict=True)]
+        plain = Clutter(flashes=flashes, searched=self.clutter.searched)
+        self.stretches = [_stretch(*each, explorer, plain, ticks) for each in zip(found, decoys, strict=True)]
         clutter = calibrate(self.stretches, replace(self.clutter, flashes=flashes), self.area, 0.5).clutter
         linked = [link(each.points, each.periods, clutter, (0, ticks - 1), rounds=1) for each in self.stretches]
         flashes = count_flashes(Point.join([*map(unexplained, linked)]), model, volume)
@@ -121,8 +123,8 @@ class Trial:
         some = {tick: by_tick[tick] for tick in evenly([*by_tick], self.area)}
         rests = {self.frames[tick]: _without(points, tick, scene, explorer) for tick, scene in some.items()}
         if not model.tail:
-            plain = not fit_tail(model, points, by_tick, self.threads) and not (model.elongation or model.flatness)
-            if plain and self.observations.crowd and self.rounds < _FORM_ROUNDS:  # the first noise may have hidden it
+            bells = not fit_tail(model, points, by_tick, self.threads) and not (model.elongation or model.flatness)
+            if bells and self.observations.crowd and self.rounds < _FORM_ROUNDS:  # the first noise may have hidden it
                 fit_form(model, points, by_tick)
         model.sigma[:2] = np.clip(model.sigma[:2], *self.seen.sigma_limits)
         apply_settings(model, settings, self.observations.units)
@@ -187,8 +189,8 @@ def _binning(model: Model) -> int:
     return max(int(min(finest / _FINEST, model.extent[:2].min() / _FEWEST_BINS)), 1)
 
 
-def _stretch(points: np.ndarray, decoys: np.ndarray, model: Model, flashes: np.ndarray, ticks: int) -> Stretch:
-    linked = link(points, Periods.of(model), Clutter(flashes=flashes), (0, ticks - 1), rounds=1)
+def _stretch(points: np.ndarray, decoys: np.ndarray, model: Model, clutter: Clutter, ticks: int) -> Stretch:
+    linked = link(points, Periods.of(model), clutter, (0, ticks - 1), rounds=1)
     return Stretch(points, decoys, with_jumps(Periods.of(model), pick(linked, confirmed(linked, TRUSTED))), ticks)
 
 

@@ -35,7 +35,7 @@ def link(
 ) -> np.ndarray:
     """All the points in order of track, each with its track's quality. `ticks` are the first and last looked at."""
     points, model = by_time(points, periods), periods.first
-    busy, blocks = busyness(points, model), [slice(*block) for block in blocks_of(points)]
+    busy, blocks = busyness(points, model, clutter.searched), [slice(*block) for block in blocks_of(points)]
     in_parallel(lambda block: score_points(points[block], model, clutter, busy[block]), blocks, threads)
     relink(points, periods, ticks, rounds, threads, busy)
     points = by_track(points)

@@ -46,6 +46,7 @@ class Clutter:
     leaning: float = 0.0  # taken from each point's score, as the user wants fewer false tracks
     handicap: float = 0.0  # taken from each track's quality, where frames share their noise
     structured: bool = False  # the picture has ridges or texture, whose knots can last
+    searched: float = 0.0  # the share of the picture that the points are from. 0: a window that follows one spot
     # Flashes in each pixel and tick that belong to no track, for each class of brightness.
     flashes: np.ndarray = field(default_factory=lambda: np.zeros(len(BRIGHTNESS_CLASSES)))
 

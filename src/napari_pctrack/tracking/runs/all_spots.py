@@ -57,8 +57,8 @@ class AllSpots(Job):
         self._retraced = False  # whether both passes over it are done
         self.kept = Point.zeros(0)  # of those, the ones in the last table
         self.flashes = 0  # and the number of clear ones that are not
-        self._periods, self._clutter = Periods.of(self.model), setup.null.clutter
-        self._area = setup.observations.box.area * self.model.extent[2]
+        self._periods, self._area = Periods.of(self.model), setup.observations.box.area * self.model.extent[2]
+        self._clutter = replace(setup.null.clutter, searched=self._area / self.model.extent.prod())
         # A motion that the user has set also says how far a spot can go.
         self._any_motion = not (setup.asked.motion or setup.asked.step_size or setup.asked.speed)
 

@@ -81,7 +81,8 @@ def track_at(points: np.ndarray, mark: Mark, model: Model) -> np.ndarray:
 class OneSpot(Job):
     def __init__(self, setup: Setup, frame: int, position: np.ndarray, directions: tuple[int, ...]) -> None:
         super().__init__(setup)
-        self._clutter = replace(setup.null.clutter, penalty=_BENEFIT_OF_DOUBT * setup.null.clutter.penalty, handicap=0)
+        penalty = _BENEFIT_OF_DOUBT * setup.null.clutter.penalty
+        self._clutter = replace(setup.null.clutter, penalty=penalty, handicap=0, searched=0)
         self._jumps = Periods.of(self.model)
         self._timeline, self._start, self._directions = (
             Timeline(setup.observations, frame),
