@@ -62,14 +62,14 @@ def learn(
     """Yields the share that is done."""
     settings, glance = what_matters(settings), glance_at(movie, frames, box, threads)
     kinds = candidates(glance, settings)
-    steps, each = len(kinds) * _ROUNDS_EACH + ROUNDS, max(threads // len(kinds), 1)
-    trials = in_parallel(lambda kind: Trial(glance, kind, settings, each), kinds, threads)
+    steps = len(kinds) * _ROUNDS_EACH + ROUNDS
+    # Each may use all the threads, since one trial is often most of the work.
+    trials = in_parallel(lambda kind: Trial(glance, kind, settings, threads, len(kinds) > 1), kinds, threads)
     for done in range(_ROUNDS_EACH):
         yield (done + 1) * len(kinds) / steps
         in_parallel(Trial.go_round, [t for t in trials if not (t.done or (t.outgrown and len(kinds) > 1))], threads)
     verdicts = sorted(map(weigh, trials), key=lambda verdict: -verdict.score) if kinds[1:] else [Verdict(trials[0])]
     best, offered = verdicts[0].trial, verdicts[:1]
-    best.threads = threads
     while not best.done:
         yield 1 - (ROUNDS - best.rounds) / steps
         best.go_round()

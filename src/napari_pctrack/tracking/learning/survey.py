@@ -27,7 +27,13 @@ from napari_pctrack.tracking.learning.priors import (
 )
 from napari_pctrack.tracking.learning.sample import choose_sample, evenly
 from napari_pctrack.tracking.learning.shapes import fit_form
-from napari_pctrack.tracking.state.assumptions import apply_camera_settings, apply_settings, detectability, first_model
+from napari_pctrack.tracking.state.assumptions import (
+    apply_camera_settings,
+    apply_settings,
+    binning_for,
+    detectability,
+    first_model,
+)
 from napari_pctrack.tracking.state.model import Model
 from napari_pctrack.tracking.state.observations import Observations
 from napari_pctrack.tracking.state.points import Point
@@ -83,12 +89,13 @@ def survey(glance: Glance, kind: Candidate, settings: Settings, threads: int) ->
         number = kind.number * observations.box.area / box.area
         return scenes, _sharpest_spots(scenes, model, _BEYOND_NOISE * np.sqrt(excess), number, threads), excess
 
+    observations = replace(observations, binning=binning_for(model))  # enough to find them, but not for their form
     _, best, _ = look(chosen := glance.chosen)
     part, runs = choose_sample(observations, best, chosen, model.extent[2])
     own = blobs_of(glance.blobs, kind)
     inside = own.x.between(part.left, part.right) & own.y.between(part.top, part.bottom)
     share = max(inside.mean() if kind.number else 0, part.area / box.area)
-    observations = replace(observations, repeats=median_low(np.diff(runs[0]).tolist() or [1]))
+    observations = replace(observations, binning=1, repeats=median_low(np.diff(runs[0]).tolist() or [1]))
     model.density = max(len(best) / len(chosen), 1) / (box.area * model.extent[2])
     chosen = [*chain(*runs)][:: sum(map(len, runs)) // _SHAPE_FRAMES + 1]
     height = float(np.median(best["level"])) if len(best) else np.inf

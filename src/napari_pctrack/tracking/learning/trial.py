@@ -40,6 +40,7 @@ from napari_pctrack.tracking.state.appearance import size_of
 from napari_pctrack.tracking.state.assumptions import (
     apply_camera_settings,
     apply_settings,
+    binning_for,
     detectability,
     pilot_particles,
 )
@@ -58,12 +59,13 @@ _BEGINNING, _OUT_OF_NOTHING = 25, 40  # log odds against a track at a given plac
 _NO_STEP = 0.1  # widths: it makes no difference how much shorter a step is
 _FORM_ROUNDS = 3  # in which a form may still be found; later ones are left to settle
 _STAYS_PLAIN = 12  # standard deviations, which a usual spot keeps whatever shadow it casts
+_SLICES = 6  # of a stack, that are enough to show still texture
 _OUTGROWN = 0.8  # of the widest point
-_FINEST, _FEWEST_BINS = 2.25, 32  # a spot's width and a picture's side, once binned: that adds 2% to a position's error
 
 
 class Trial:
-    def __init__(self, glance: Glance, kind: Candidate, settings: Settings, threads: int) -> None:
+    def __init__(self, glance: Glance, kind: Candidate, settings: Settings, threads: int, rivals: bool) -> None:
+        self._likely = bool(kind.height) or not rivals  # to be chosen, and so worth a look at the whole picture
         self.kind, self._box, self._settings, self.threads = kind, glance.box, settings, threads
         self.seen = survey(glance, kind, settings, threads)
         self.observations, self.model, self._excess = self.seen.observations, self.seen.model, self.seen.excess
@@ -161,7 +163,10 @@ class Trial:
 
     def _look_for_structure(self) -> None:
         """Whether the picture has still texture, which then is taken out of each frame."""
-        scenery = _sized(replace(self.observations, box=self._box), self.model, True).scenery
+        read, apart = self.observations.read, int(self.model.extent[2]) // _SLICES
+        some = replace(self.observations, box=self._box if self._likely else self.observations.box)
+        some = replace(some, read=lambda frame: read(frame)[apart // 2 :: apart]) if apart > 1 else some
+        scenery = _sized(some, self.model, True).scenery
         middle, of_points = self.frames[len(self.frames) // 2], bool(self.model.sigma[0] <= POINT_SIGMAS[1])
         self.clutter = replace(self.clutter, structured=scenery is not None and scenery.shows(middle, of_points))
         self.observations = _sized(self.observations, self.model, self.clutter.structured)
@@ -177,16 +182,10 @@ def _without(points: np.ndarray, tick: int, scene: Scene, model: Model) -> Scene
 
 def _sized(observations: Observations, model: Model, structured: bool) -> Observations:
     sigma, size = float(model.sigma[0]), float(size_of(model))
-    observations = replace(observations, sigma=sigma, size=size, scenery=None, binning=_binning(model))
+    observations = replace(observations, sigma=sigma, size=size, scenery=None, binning=binning_for(model))
     return (
         observations.with_scenery(model.brightness * np.exp(-model.brightness_spread)) if structured else observations
     )
-
-
-def _binning(model: Model) -> int:
-    """As coarse as the narrowest side of a small spot allows. A flat one has its detail in its edge."""
-    finest = model.sigma[:2].min() ** 2 / size_of(model) / np.log2(2 + model.flatness) ** 0.5
-    return max(int(min(finest / _FINEST, model.extent[:2].min() / _FEWEST_BINS)), 1)
 
 
 def _stretch(points: np.ndarray, decoys: np.ndarray, model: Model, clutter: Clutter, ticks: int) -> Stretch:

@@ -21,7 +21,7 @@ from napari_pctrack.tracking.learning.realness import (
     unexplained,
 )
 from napari_pctrack.tracking.linking.quality import as_flashes, confirmed, gone, link
-from napari_pctrack.tracking.linking.streaks import join_streaks
+from napari_pctrack.tracking.linking.streaks import join_streaks, may_streak
 from napari_pctrack.tracking.linking.tabulating import long_enough, stitch, tabulate
 from napari_pctrack.tracking.passes import make_guides
 from napari_pctrack.tracking.runs.bursts import find_bursts, with_bursts
@@ -137,8 +137,9 @@ class AllSpots(Job):
         return self._link(linked, self._periods) if len(self._periods.changes) else linked
 
     def _link_found(self, rounds: int) -> np.ndarray:
-        """A draft shows which of the points are halves of a streak."""
-        draft = self._link(Point.join(self._found), self._periods)
+        if not may_streak(self._periods):
+            return self._link(Point.join(self._found), self._periods, rounds)
+        draft = self._link(Point.join(self._found), self._periods)  # it shows which points are halves of a streak
         points = join_streaks(draft, self._periods, (0, self.ticks - 1))
         return draft if points is draft and rounds == 1 else self._link(points, self._periods, rounds)
 

@@ -13,6 +13,7 @@ from napari_pctrack.models.camera import Camera, Units
 from napari_pctrack.models.motion import DIRECTED, WANDERING, Motion, typical_step
 from napari_pctrack.models.spot import flank_information
 from napari_pctrack.settings import Settings
+from napari_pctrack.tracking.state.appearance import size_of
 from napari_pctrack.tracking.state.model import Model
 
 RARE = 0.005  # the least share of any mode of motion, so that a surprising step is never impossible
@@ -22,6 +23,7 @@ _PLAIN = 8  # standard deviations of the matched filter, from which a spot is th
 _MOST_DIMMING = 0.5  # of the log brightness: a wide spread is mostly a few bright spots, not many dim ones
 _FOR_ALL_PLAIN, _FOR_PLAIN, _FOR_DIM = 32, 48, 160  # particles for each axis: time against missing the peak
 _DIMMEST = 3  # spreads below the usual brightness
+_FINEST, _FEWEST_BINS = 2.25, 32  # a spot's width and a picture's side, once binned: that adds 2% to a position's error
 # A first model is wide, so that learning can go either way: steps from a bound molecule's to a motor's, in px,
 _FIRST_STEPS, _FIRST_STRETCH = (0.5, 1.5, 3.5), (1, 1, 0.6)  # fewer in z, where slices lie farther apart than pixels,
 _FIRST_PERSISTENCE, _FIRST_SWITCHING = 0.98, 0.1  # runs that are straight and last ten frames,
@@ -62,6 +64,12 @@ def default_particles(model: Model) -> int:
 def pilot_particles(model: Model) -> int:
     """Learning averages over many points, so that each may be rougher."""
     return min(default_particles(model), int(model.axes) * _FOR_PLAIN)
+
+
+def binning_for(model: Model) -> int:
+    """As coarse as the narrowest side of a small spot allows. A flat one has its detail in its edge."""
+    finest = model.sigma[:2].min() ** 2 / size_of(model) / np.log2(2 + model.flatness) ** 0.5
+    return max(int(min(finest / _FINEST, model.extent[:2].min() / _FEWEST_BINS)), 1)
 
 
 def first_model(shape: tuple[int, ...], sigma: float, settings: Settings) -> Model:
