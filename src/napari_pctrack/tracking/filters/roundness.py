@@ -16,7 +16,9 @@ _KNOWN = np.sqrt(MISSING)  # above any real pixel's variance, and far below a mi
 _FINEST = 0.9  # px: a narrower blur sees how the pixels lie, and not the form of the light
 _WIDEST = 0.3  # log width: a filter that has spread over a plateau is not judged at the plateau's own scale
 _RING, _STRIDE = 2.4, 0.7  # widths: where a bell has fallen to a twentieth; and between the pixels of one sample
-_WAYS, _HIGHEST_OF_EIGHT = 8, 1.42  # standard deviations, on average
+_WAYS = 8
+# Standard deviations within which samples vie to be the highest; and by which that then is too high, for their log.
+_AS_HIGH, _BY_CHANCE = 3.0, 0.68
 _COSINES, _SINES = (turn(np.arange(_WAYS) * 2 * np.pi / _WAYS) for turn in (np.cos, np.sin))
 
 
@@ -84,8 +86,10 @@ def _measure_tops(
     for turn in range(2, _WAYS - 1):
         other = max(other, ring[(highest + turn) % _WAYS])
     # The camera's noise alone: the scene's variance also allows for texture, which is the very thing in question.
-    middle = _around(scene, k, x, y, stride)
-    middle += _HIGHEST_OF_EIGHT * np.sqrt(1 / pooled(scene) + scene.gain * max(ring[highest], 0.0)) / 3
+    noise, rivals = np.sqrt(1 / pooled(scene) + scene.gain * max(ring[highest], 0.0)) / 3, 0
+    for way in range(_WAYS):
+        rivals += ring[way] >= ring[highest] - _AS_HIGH * noise
+    middle = _around(scene, k, x, y, stride) + _BY_CHANCE * np.log(rivals) * noise
     alone = max(height, 1e-6) * (1 + 2 * np.exp(-0.5 * (stride / shape.width[0]) ** 2)) ** 2 / 9
     for side, light in enumerate((ring[highest], other)):
         spot.measurement.tops[side] = (middle - light) / alone if middle > -np.inf else np.inf

@@ -23,6 +23,7 @@ from napari_pctrack.tracking.state.points import Point
 
 _MOST_RIVALS = 30  # the search radius shrinks so that a point expects no more candidates than this
 _ODD_BRIGHTNESS = 0.03  # the chance that brightness says nothing of a link, as when spots overlap
+_ODDEST, _RARER = 2.8, 8  # the log of a ratio that this still explains; and the power by which greater ones are rarer
 _LEAST_SPREAD = 0.01  # variance of log brightness between spots: even beads differ by a tenth
 _SUREST_MATCH = 3.0  # log odds: brightness alone never decides a link
 _FAINTEST = 0.3  # of its level: the log of a fainter measurement would be mostly noise
@@ -130,7 +131,8 @@ def _brightness_match(first: np.ndarray, second: np.ndarray, ticks: int, model: 
     determinant = left * right - shared**2
     squares = (right * a * a - 2 * shared * a * b + left * b * b) / determinant - a * a / left - b * b / right
     same = np.sqrt(left * right / determinant) * exp(np.float32(min(-0.5 * squares, _SUREST_MATCH)))
-    return _ODD_BRIGHTNESS + (1 - _ODD_BRIGHTNESS) * same
+    beyond = max(abs(a - b) - _ODDEST - np.sqrt(first[1] + second[1]), 0.0)
+    return _ODD_BRIGHTNESS * exp(np.float32(-_RARER * beyond)) + (1 - _ODD_BRIGHTNESS) * same
 
 
 @inner

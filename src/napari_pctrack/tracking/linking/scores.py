@@ -23,6 +23,7 @@ _POINT_DOUBT, _TRACK_DOUBT = 4.5, 2.5
 _KNOT = 0.33  # the roundness that the best places along any uneven ridge keep up
 _END = 0.4  # its roundness less its slope: the end of a rod is curved both ways too, but rises toward the rod
 _NO_TOP, _PLAIN_TOP = 0.25, 0.7  # a track must stand so far above a ring around it; no point counts for more than this
+_WIDER = 0.1  # a log width that a usual spot hardly reaches over a whole track
 _HIDES = 4.5  # widths within which a neighbour with a top of its own is on that ring
 _SHOULDER = 0.35, 0.6  # slopes over which a peak is lost: a bell is nowhere steeper than 0.6
 # Of a spot that is not quite the model's shape: its width and its end, in the spot's widths.
@@ -72,7 +73,7 @@ def track_form(track: np.ndarray) -> tuple[float, float]:
         width += trust * point.widths[0]
     doubt = _TRACK_DOUBT / np.sqrt(total)
     # One that is as sharp as the other spots needs no top: it may stand beside a filament, or at a cell's edge.
-    if (top / total + doubt < _NO_TOP and width > 0) or (roundness - slope) / total + 2 * doubt < _END:
+    if (top / total + doubt < _NO_TOP and width / total > _WIDER) or (roundness - slope) / total + 2 * doubt < _END:
         return 0.0, 0.0
     return (roundness / total - _KNOT) * ROUND / (ROUND - _KNOT) + doubt, slope / total
 

@@ -19,6 +19,7 @@ _SEEN = 8  # the signal (4 standard deviations) of each half: two peaks of noise
 _HALVES = 0.5  # the variance of a walk between the two halves of an exposure, over that between two exposures
 _MISFIT = 0.1  # by about this much, beyond its flicker, the log of their summed height differs from the spot's
 _SUREST = 3.0  # log odds from the light: the usual height may itself be of two spots that were taken for one
+_OF_A_RUN = 0.4  # of a steady step, that counts as wandering: a fast spot changes its speed too
 _SELDOM = 0.05  # of the time: a mode of motion that is rarer is mostly room for misfits
 _ADDED = "height", "brightness", "brightness_variance", "signal"
 
@@ -27,7 +28,7 @@ def may_streak(periods: Periods) -> bool:
     """Whether spots ever wander by their own width in a frame. Two filters any closer have merged by themselves."""
     motions = periods.models["motion"]
     walks = motions["steps"].copy()
-    walks[:, DIRECTED] *= np.sqrt(1 - motions["persistence"] ** 2)
+    walks[:, DIRECTED] *= np.sqrt(1 - motions["persistence"] ** 2).clip(min=_OF_A_RUN)
     return bool((walks[motions["shares"] > _SELDOM] > periods.first.sigma[0]).any())
 
 
