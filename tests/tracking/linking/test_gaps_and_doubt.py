@@ -55,3 +55,11 @@ def test_doubt_counts_the_wrong_links_in_a_crowded_movie():
     molecule = pd.Series(truth.molecule.to_numpy()[rows[:, 0]], seen.index).where(alone)
     changes = molecule.groupby(seen.track_id).diff().dropna()
     assert (wrong := (changes != 0).sum()) > 200 and seen.doubt[changes.index].sum() == pytest.approx(wrong, rel=0.2)
+
+
+@pytest.mark.parametrize(("ratio", "tracks"), [(4, 9), (300, 10)])
+def test_a_spot_is_not_linked_to_one_that_is_hundreds_of_times_as_bright(ratio, tracks):
+    random, (frame, spot) = np.random.default_rng(0), np.indices((30, 9)).reshape(2, -1)
+    y, x = (30 * each + random.normal(0, 0.3, len(spot)) for each in np.divmod(spot, 3))
+    light = np.where((spot == 4) & (frame >= 15), ratio, 1) * random.normal(100, 3, len(spot))
+    assert link(pd.DataFrame({"frame": frame, "y": y, "x": x, "brightness": light})).tracks.track_id.nunique() == tracks

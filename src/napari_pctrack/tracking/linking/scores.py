@@ -20,6 +20,7 @@ _ON_EACH_POINT = 0.25  # of the penalty: a track pays it whole, but its faint en
 ROUND = 0.75  # an isolated spot's roundness, less its scatter. One with a close neighbour still reaches about 0.6
 # Errors of the height by which a dim spot gets the benefit of the doubt: a point, which can break a track, and a track.
 _POINT_DOUBT, _TRACK_DOUBT = 4.5, 2.5
+_SEEMS_OVAL = 0.8  # errors of the height. Round spots lose 1.15; allowing for all of it lets in moving texture
 _KNOT = 0.33  # the roundness that the best places along any uneven ridge keep up
 _END = 0.4  # its roundness less its slope: the end of a rod is curved both ways too, but rises toward the rod
 _NO_TOP, _PLAIN_TOP = 0.25, 0.7  # a track must stand so far above a ring around it; no point counts for more than this
@@ -75,7 +76,9 @@ def track_form(track: np.ndarray) -> tuple[float, float]:
     # One that is as sharp as the other spots needs no top: it may stand beside a filament, or at a cell's edge.
     if (top / total + doubt < _NO_TOP and width / total > _WIDER) or (roundness - slope) / total + 2 * doubt < _END:
         return 0.0, 0.0
-    return (roundness / total - _KNOT) * ROUND / (ROUND - _KNOT) + doubt, slope / total
+    # Noise makes any peak look oval, however many frames there are. That adds to its own form in squares.
+    oval = np.sqrt(max((1 - roundness / total) ** 2 - _SEEMS_OVAL**2 * len(track) / total, 0.0))
+    return (max(1 - oval, roundness / total) - _KNOT) * ROUND / (ROUND - _KNOT) + doubt, slope / total
 
 
 @inline
