@@ -104,14 +104,15 @@ def test_pixels_that_were_filled_in_are_missing(slide, blank):
     assert result.tracks.track_id.nunique() == 9 and scene.beta(result) > 0.9
 
 
-def test_the_poles_of_glowing_bacteria_are_no_foci(slide):
-    scene = slide(frames=80, size=160)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_poles_of_glowing_bacteria_are_no_foci(slide, seed):
+    scene = slide(frames=60, size=160, seed=seed)
     scene.light[:] = 5
     for number, (centre, angle) in enumerate(zip(scene.walks(4)[:, 0], np.linspace(0, 3, 16), strict=True)):
         axis, y, x = np.array([np.sin(angle), np.cos(angle)]), scene.y - centre[0], scene.x - centre[1]
         along, across = y * axis[0] + x * axis[1], y * axis[1] - x * axis[0]
-        scene.light += 20 / (1 + np.exp((np.hypot((np.abs(along) - 9).clip(0), across) - 4).clip(max=50) / 0.8))
+        scene.light += 25 / (1 + np.exp((np.hypot((np.abs(along) - 9).clip(0), across) - 4).clip(max=50) / 0.8))
         if number % 2:
-            scene.draw([centre + np.outer(9 * np.sin(scene.random.normal(0, 0.12, 80).cumsum()), axis)], height=50)
+            scene.draw([centre + np.outer(9 * np.sin(scene.random.normal(0, 0.12, 60).cumsum()), axis)], height=50)
     result = track(scene.movie())
     assert result.tracks.track_id.nunique() == 8 and scene.beta(result) > 0.9

@@ -24,11 +24,11 @@ def test_a_dead_column_leaves_a_square_known_and_a_masks_edge_does_not():
 
 @pytest.mark.parametrize(("width", "size"), [(5.0, 201), (7.5, 290)])
 def test_wide_spots_are_measured_as_well_as_without_binning(slide, monkeypatch, width, size):
-    scene, sides, choose = slide(frames=14, size=size), [], trial._binning
+    scene, sides, choose = slide(frames=14, size=size), [], trial.binning_for
     movie = scene.draw(scene.walks(3, 2.0), height=15, width=width).movie()
 
     def errors(binning):
-        monkeypatch.setattr(trial, "_binning", binning)
+        monkeypatch.setattr(trial, "binning_for", binning)
         tracks = track(movie).tracks
         pairs = tracks.merge(scene.truth, on="frame", suffixes=("", "_true"))
         misses = pairs[["y", "x"]].to_numpy() - pairs[["y_true", "x_true"]].to_numpy()
